@@ -44,6 +44,8 @@ INSTALLED_APPS = [
     "billing.usage",
     "billing.rating",
     "billing.invoicing",
+    "billing.calls",
+    "billing.tables",
     "collectors.radius",
     "collectors.snmp",
     "aggregator",

@@ -1,0 +1,1 @@
+"""Call records, CDR files and their transfer."""
