@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import socket
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -40,6 +41,15 @@ class Config:
     radius: Endpoint
     radius_processes: int
     snmp_seconds: int
+    diameter: Endpoint
+    diameter_tls: Endpoint | None
+    diameter_host: str
+    diameter_realm: str
+    ftp: Endpoint
+    ftp_passive_ports: range | None
+    tls_certificate: str
+    tls_key: str
+    tls_ca: str
     allowed_hosts: list[str]
     aggregator: str
     tariffers: int
@@ -78,6 +88,15 @@ def current() -> Config:
         radius=_endpoint("RADIUS", 1813),
         radius_processes=_number("RADIUS_PROCESSES", 2, most=8),
         snmp_seconds=_number("SNMP_SECONDS", 300, most=86_400),
+        diameter=_endpoint("DIAMETER", 3868),
+        diameter_tls=_endpoint("DIAMETER_TLS", 5868) if _text("DIAMETER_TLS") else None,
+        diameter_host=_text("DIAMETER_HOST") or socket.gethostname(),
+        diameter_realm=_text("DIAMETER_REALM"),
+        ftp=_endpoint("FTP", 2121),
+        ftp_passive_ports=_ports("FTP_PASSIVE_PORTS"),
+        tls_certificate=_text("TLS_CERTIFICATE"),
+        tls_key=_text("TLS_KEY"),
+        tls_ca=_text("TLS_CA"),
         allowed_hosts=_text("ALLOWED_HOSTS").replace(",", " ").split(),
         aggregator=_text("AGGREGATOR"),
         tariffers=_number("TARIFFERS", 2, most=256),
@@ -110,6 +129,15 @@ def _endpoint(name: str, default_port: int) -> Endpoint:
     if not host or not port.isdecimal() or not 0 < int(port) < 65536:
         raise Refusal(f"OUNCE_{name} is {text!r}; write it as host:port, such as 0.0.0.0:{default_port}.")
     return Endpoint(host.strip("[]"), int(port))
+
+
+def _ports(name: str) -> range | None:
+    if not (text := _text(name)):
+        return None
+    first, _, last = text.partition("-")
+    if not (first.isdecimal() and last.isdecimal() and 0 < int(first) <= int(last) < 65536):
+        raise Refusal(f"OUNCE_{name} is {text!r}; write it as first-last, such as 50000-50099.")
+    return range(int(first), int(last) + 1)
 
 
 def _time_zone(home: Path) -> str:

@@ -1,0 +1,125 @@
+from datetime import timedelta
+from typing import Any
+
+from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
+from django.db import models
+from django.db.models.functions import Lower
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from billing.calls import kinds
+from billing.core.fields import NetworkField
+
+RECORD_TYPES = {name: name for name in kinds.RECORD_NUMBERS}
+
+
+class Peer(models.Model):
+    """A node or relay that may connect over Diameter."""
+
+    origin_host = models.CharField(
+        "Origin-Host",
+        max_length=255,
+        unique=True,
+        validators=[RegexValidator(r"^[!-~]+\Z", _("Write a host name, such as sbc1.example.net."))],
+        help_text="The name that it gives in its capabilities exchange.",
+    )
+    address = NetworkField(help_text="The address that it connects from, or a network that holds its addresses.")
+    enabled = models.BooleanField(default=True)
+    interim_interval = models.PositiveIntegerField(
+        default=300,
+        validators=[MaxValueValidator(86_400)],
+        help_text="The seconds between Interim requests that each answer asks for. 0 asks for none.",
+    )
+    silence_minutes = models.PositiveIntegerField(
+        default=120,
+        validators=[MinValueValidator(1), MaxValueValidator(527_040)],
+        help_text="A call with no request for this long is closed, but never before two interim intervals.",
+    )
+    record_type = models.CharField(
+        max_length=10,
+        choices=RECORD_TYPES,
+        default=kinds.IBCF,
+        help_text="For requests that carry no Node-Functionality.",
+    )
+    require_tls = models.BooleanField("require TLS", default=False)
+    send_destination_realm = models.BooleanField(
+        "Destination-Realm in answers",
+        default=False,
+        help_text="RFC 6733 bars it. Russia's order 542 of 2015 asks for it.",
+    )
+
+    class Meta:
+        verbose_name = "Diameter peer"
+        ordering = ["origin_host"]
+        constraints = [
+            models.UniqueConstraint(
+                Lower("origin_host"),
+                name="one_peer_with_a_name",
+                violation_error_message=_("Another peer has this Origin-Host. Its case does not count."),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.origin_host
+
+    @property
+    def silence_seconds(self) -> int:
+        return max(self.silence_minutes * 60, 2 * self.interim_interval + 60)
+
+    @property
+    def state(self) -> str:
+        links = self.links.all()
+        if any(link.is_open for link in links):
+            return "connected"
+        return "disabled" if not self.enabled else "disconnected" if links else "never connected"
+
+
+class Link(models.Model):
+    """A peer's latest connection to one collector."""
+
+    # A collector renews its open links well within this time, so a killed one's show as closed.
+    STALE_AFTER = timedelta(seconds=15)
+
+    peer = models.ForeignKey(Peer, models.CASCADE, related_name="links", db_index=False)
+    collector = models.CharField(max_length=300)
+    address = models.GenericIPAddressField()
+    tls = models.BooleanField("TLS")
+    product = models.CharField(max_length=200, blank=True)
+    opened_at = models.DateTimeField("opened")
+    heard_at = models.DateTimeField("last message")
+    renewed_at = models.DateTimeField()
+    requests = models.PositiveBigIntegerField(default=0)
+    ending = models.CharField("why it closed", max_length=200, blank=True)
+
+    class Meta:
+        ordering = ["-heard_at"]
+        constraints = [models.UniqueConstraint(fields=["peer", "collector"], name="one_link_to_a_collector")]
+
+    def __str__(self) -> str:
+        return f"{self.address} to {self.collector}"
+
+    @property
+    def is_open(self) -> bool:
+        return not self.ending and timezone.now() - self.renewed_at < self.STALE_AFTER
+
+
+class Fault(models.Model):
+    """The log of what went wrong with peers, files and transfers. Close repeats share a row."""
+
+    kind = models.CharField(max_length=100)
+    subject = models.CharField(max_length=255)
+    message = models.TextField()
+    first_at = models.DateTimeField("first seen", default=timezone.now)
+    last_at = models.DateTimeField("last seen", default=timezone.now, db_index=True)
+    times = models.PositiveBigIntegerField(default=1)
+
+    class Meta:
+        ordering = ["-last_at"]
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.subject}"
+
+
+def carries_calls(request: Any = None) -> bool:
+    """Until a peer is registered, the pages about calls stay out of the menu."""
+    return Peer.objects.exists()
