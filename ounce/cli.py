@@ -7,7 +7,16 @@ import sys
 from billing.core.errors import Refusal
 
 # Ounce's own commands prepare the database themselves, after their arguments are checked.
-NEED_SCHEMA = {"changepassword", "clearsessions", "createsuperuser", "dbshell", "dumpdata", "loaddata", "shell"}
+NEED_SCHEMA = {
+    "axes_reset",
+    "changepassword",
+    "clearsessions",
+    "createsuperuser",
+    "dbshell",
+    "dumpdata",
+    "loaddata",
+    "shell",
+}
 NEED_SERVER = {"makemigrations", "migrate", "showmigrations", "sqlmigrate"}
 
 

@@ -8,6 +8,7 @@ from django.contrib.postgres.fields import DateTimeRangeField, RangeOperators
 from django.contrib.postgres.indexes import OpClass
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils.timezone import localtime
 
 
 class Dated(models.Model):
@@ -39,3 +40,16 @@ def one_at_a_time(name: str, message: str, *held: tuple[Any, str]) -> ExclusionC
         deferrable=models.Deferrable.DEFERRED,
         violation_error_message=message,
     )
+
+
+def held_fields(constraint: ExclusionConstraint) -> list[str]:
+    """The columns of a `one_at_a_time` that name the thing held, the owner's first."""
+    parts = [part for part, operator in constraint.expressions if operator == RangeOperators.EQUAL]
+    return sorted((part if isinstance(part, str) else "network" for part in parts), key=lambda name: name == "network")
+
+
+def dates_text(row: Dated) -> str:
+    ends = (
+        f"{localtime(at):%Y-%m-%d %H:%M}".removesuffix(" 00:00") if at else "…" for at in (row.valid_from, row.valid_to)
+    )
+    return " \N{EN DASH} ".join(ends)

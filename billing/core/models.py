@@ -1,3 +1,4 @@
+from datetime import datetime
 from typing import Any
 
 from django.conf import settings
@@ -5,6 +6,8 @@ from django.contrib.auth.models import User
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
 from django.utils import timezone
+
+from billing.core.errors import Refusal
 
 
 class Named(models.Model):
@@ -63,6 +66,11 @@ class Installation(models.Model):
     def current(cls) -> "Installation":
         return cls.objects.get_or_create(pk=1, defaults={"time_zone": settings.TIME_ZONE})[0]
 
+    @classmethod
+    def refuse_closed(cls, at: datetime) -> None:
+        if (until := cls.current().closed_until) and at < until:
+            raise Refusal(f"{timezone.localtime(at):%Y-%m} is closed, and a closed month never changes.")
+
 
 class Revision(models.Model):
     """A stamp that a trigger renews whenever its table changes, so that long-running parts know when to reload."""
@@ -77,11 +85,14 @@ class AuditEntry(models.Model):
     at = models.DateTimeField(default=timezone.now)
     user = models.ForeignKey(User, models.PROTECT, null=True)
     action = models.CharField(max_length=100)
+    # The row that it changed, as app.model:id, where it is about one.
+    subject = models.CharField(max_length=150, db_default="", editable=False)
     details = models.JSONField(encoder=DjangoJSONEncoder)
 
     class Meta:
         ordering = ["-id"]
         verbose_name_plural = "audit entries"
+        indexes = [models.Index(fields=["subject"], name="audit_by_subject", condition=~models.Q(subject=""))]
 
     def __str__(self) -> str:
         return self.action

@@ -24,5 +24,11 @@ def in_units(quantity: int, unit: str) -> str:
     return f"{Decimal(quantity) / UNIT_SIZE.get(unit, 1):,.3f} {'min' if unit == 'minute' else unit}"
 
 
+def size_text(size: int | Decimal) -> str:
+    """Bytes at a glance."""
+    power = min(5, max(0, abs(int(size)).bit_length() - 1) // 10)
+    return f"{Decimal(size) / 1024**power:,.{1 if power else 0}f} {('B', 'KB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
 def cents(amount: Decimal) -> Decimal:
     return amount.quantize(Decimal("0.01"), ROUND_HALF_UP)

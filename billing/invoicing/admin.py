@@ -12,8 +12,9 @@ from django.utils import timezone
 from unfold import widgets
 
 from billing.core.errors import Refusal
+from billing.core.forms import MonthField
 from billing.core.models import Job
-from billing.core.pages import MonthField, Page, ReadOnlyPage, list_link, page_link, run_in_background
+from billing.core.pages import Page, ReadOnlyPage, list_link, page_link, run_in_background
 from billing.invoicing import jobs
 from billing.invoicing.actions import add_correction, withdraw_correction
 from billing.invoicing.closing import remaining_rejects

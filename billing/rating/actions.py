@@ -7,11 +7,12 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.db.models import Min, QuerySet, Sum
 
+from billing.core.changes import save_row
 from billing.core.clock import ALWAYS, moment
 from billing.core.errors import Refusal
-from billing.core.models import audit
+from billing.core.models import Installation, audit
 from billing.rating.balances import Balances, lock_subscriptions
-from billing.rating.models import Charge
+from billing.rating.models import Charge, Package
 from billing.rating.posting import identify, order_of, outcome_of, read_records, write_charges, write_statuses
 from billing.rating.rerating import refuse_closed, replay, undo_charges
 from billing.rating.tariff_snapshot import current_tariffs
@@ -101,6 +102,13 @@ def carry_late_usage(user: User | None, records: QuerySet[UsageRecord]) -> int:
         amount=amount,
     )
     return len(carried)
+
+
+def give_package(user: User | None, package: Package) -> None:
+    """Store a validated single package. Usage that is already rated draws on it once its month is re-rated."""
+    if package.package_type.closes:
+        Installation.refuse_closed(package.valid_from)
+    save_row(user, package)
 
 
 def _count_carried_before(balances: Balances, since: date) -> None:

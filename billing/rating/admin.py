@@ -9,7 +9,8 @@ from django.utils import timezone
 from unfold import widgets
 
 from billing.core.clock import next_month
-from billing.core.pages import MonthField, Page, ReadOnlyPage, answers, page_link
+from billing.core.forms import MonthField
+from billing.core.pages import Page, ReadOnlyPage, answers, page_link
 from billing.core.units import in_units, plain
 from billing.rating import ledger
 from billing.rating.actions import cancel_charges, carry_late_usage

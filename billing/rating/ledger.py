@@ -27,6 +27,7 @@ BYTES = list(dict.fromkeys(column for whole, parts in _BALANCES.items() for colu
 _COUNTED_AS = {
     counters.RECEIVED: ["received"],
     counters.LOADED: ["received", "stored"],
+    counters.CORRECTED: ["received", "stored"],
     counters.TRANSIT: ["transit"],
     counters.ELSEWHERE: ["other_exporter"],
     counters.OTHER_DIRECTION: ["other_direction"],

@@ -53,6 +53,16 @@ class Charge(models.Model):
         return in_units(self.quantity, self.service.unit)
 
 
+class Takings(models.Model):
+    """A trigger appends the sums of the usage charges that each statement writes or deletes. No writer waits."""
+
+    day = models.DateField(db_index=True)
+    service = models.ForeignKey(Service, models.DO_NOTHING, db_constraint=False, db_index=False, related_name="+")
+    direction = models.CharField(max_length=3)
+    quantity = models.DecimalField(max_digits=40, decimal_places=0)
+    amount = models.DecimalField(max_digits=40, decimal_places=10)
+
+
 class TierCounter(models.Model):
     subscription = models.ForeignKey(Subscription, models.PROTECT, db_index=False)
     service = models.ForeignKey(Service, models.PROTECT, db_index=False)

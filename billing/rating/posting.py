@@ -14,7 +14,7 @@ from billing.core.clock import moment, seconds, span
 from billing.rating import models
 from billing.rating.balances import Balances
 from billing.rating.engine.cutting import HAS_DURATIONS, bytes_billed_by_time
-from billing.rating.engine.facts import Charge, NotRated, Subscriber, Usage
+from billing.rating.engine.facts import Charge, Gap, NotRated, Subscriber, Usage
 from billing.rating.engine.grants import give_owed
 from billing.rating.engine.pricing import check_contract, rate
 from billing.rating.engine.tariffs import Tariffs
@@ -62,6 +62,7 @@ class Outcome(NamedTuple):
     charges: Sequence[Charge] = ()
     class_check: str = ""
     timed_bytes: int = 0
+    gap: Gap | None = None
 
 
 def read_records(records: QuerySet[UsageRecord]) -> list[Record]:
@@ -140,6 +141,7 @@ def write_statuses(
             """UPDATE usage_usagerecord AS record
                SET subscription_id = new.subscription, status = new.status, reason = new.reason,
                    class_check = new.class_check, network_class_id = new.network_class, timed_bytes = new.timed_bytes,
+                   cause = CASE WHEN new.status < 0 THEN reject_cause(new.reason) END,
                    charged_until = CASE WHEN new.status <> 1 THEN charged_until END
                FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::int[], %s::text[], %s::text[],
                            %s::bigint[], %s::bigint[])
@@ -189,7 +191,7 @@ def outcome_of(
         )
         return Outcome(Code.RATED, charges=charges, timed_bytes=timed)
     except NotRated as verdict:
-        return Outcome(verdict.code, verdict.reason)
+        return Outcome(verdict.code, verdict.reason, gap=verdict.gap)
     except DatabaseError:
         raise
     except Exception as error:

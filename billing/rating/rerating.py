@@ -11,7 +11,6 @@ from django.db import connection, transaction
 from django.db.models import Q, QuerySet, Sum
 
 from billing.core.clock import moment
-from billing.core.errors import Refusal
 from billing.core.locks import session_lock
 from billing.core.models import Installation, audit
 from billing.core.progress import progress_bar
@@ -72,9 +71,7 @@ def withdraw_records(records: QuerySet[UsageRecord], month: date) -> int:
 
 
 def refuse_closed(month: date) -> None:
-    closed_until = Installation.current().closed_until
-    if closed_until and moment(local_clock().midnight(month)) < closed_until:
-        raise Refusal(f"{month:%Y-%m} is closed, and a closed month never changes.")
+    Installation.refuse_closed(moment(local_clock().midnight(month)))
 
 
 def undo_charges(subscriptions: Collection[int], month: date) -> None:

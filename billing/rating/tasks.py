@@ -11,6 +11,7 @@ from kombu.exceptions import KombuError
 
 from billing.rating.granting import give_current_packages
 from billing.rating.ledger import raise_imbalances, read_ledger
+from billing.rating.takings import fold_takings
 from billing.rating.tariffer import rate_batch
 from billing.usage.leases import reprocess_leased
 
@@ -40,6 +41,7 @@ def rate_waiting(helper: bool = False) -> None:
 def give_packages() -> None:
     close_old_connections()
     give_current_packages(int(time.time()))
+    fold_takings()
 
 
 @shared_task

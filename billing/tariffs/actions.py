@@ -1,36 +1,95 @@
 """Drafting and publishing scale versions."""
 
+from datetime import datetime
+
 from django.contrib.auth.models import User
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone
 
+from billing.core.changes import Overtaken, delete_row, save_row
 from billing.core.errors import Refusal
 from billing.core.locks import lock_until_commit
 from billing.core.models import audit
-from billing.tariffs.models import SCALES, ScaleVersion
+from billing.tariffs.differences import review_stamp
+from billing.tariffs.models import SCALES, ScaleRow, ScaleVersion
 
 State = ScaleVersion.State
 
 
-@transaction.atomic
-def publish_version(user: User | None, version: ScaleVersion) -> None:
-    """Put a draft in force from its moment, superseding a published version with the same moment."""
-    lock_until_commit("publishing")
-    version.refresh_from_db()
+def _lock_draft(pk: int) -> ScaleVersion:
+    """Edits of a draft take turns with each other and with its publication."""
+    version = ScaleVersion.objects.select_for_update().filter(pk=pk).first()
+    if not version:
+        raise Refusal("This draft has been deleted.")
     if version.state != State.DRAFT:
         raise Refusal(f"{version} is not a draft.")
-    rivals = ScaleVersion.objects.filter(scale=version.scale, starts=version.starts, state=State.PUBLISHED)
-    superseded = rivals.update(state=State.SUPERSEDED)
-    version.state, version.published_at = State.PUBLISHED, timezone.now()
-    version.save()
-    audit(user, "scale.published", scale=version.scale, starts=version.starts, id=version.pk, superseded=superseded)
+    return version
+
+
+def new_draft(user: User | None, scale: str, starts: datetime) -> ScaleVersion:
+    draft = ScaleVersion(scale=scale, starts=starts)
+    save_row(user, draft)
+    return draft
 
 
 @transaction.atomic
 def copy_to_draft(user: User | None, version: ScaleVersion) -> ScaleVersion:
     model = SCALES[version.scale]
     draft = ScaleVersion.objects.create(scale=version.scale, starts=version.starts)
-    cells = version.rows.order_by("id").values(*model.stored_columns())
-    model._default_manager.bulk_create((model(version=draft, **row) for row in cells), batch_size=2000)
+    table, columns = model._meta.db_table, ", ".join(model.stored_columns())
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""INSERT INTO {table} (version_id, {columns})
+                SELECT %s, {columns} FROM {table} WHERE version_id = %s ORDER BY id""",
+            [draft.pk, version.pk],
+        )
     audit(user, "scale.copied", scale=version.scale, original=version.pk, draft=draft.pk)
     return draft
+
+
+@transaction.atomic
+def discard_draft(user: User | None, version: ScaleVersion) -> None:
+    draft = _lock_draft(version.pk)
+    with connection.cursor() as cursor:
+        cursor.execute(f"DELETE FROM {SCALES[draft.scale]._meta.db_table} WHERE version_id = %s", [draft.pk])
+        audit(user, "scale.discarded", scale=draft.scale, starts=draft.starts, id=draft.pk, rows=cursor.rowcount)
+    draft.delete()
+
+
+@transaction.atomic
+def save_scale_row(user: User | None, row: ScaleRow, seen: str | None = None) -> None:
+    """Add or change a validated row of a draft. `seen` is the stamp of the row that the user edited."""
+    draft = _lock_draft(row.version_id)
+    if draft.scale != row.SCALE:
+        raise Refusal(f"{draft} belongs to another scale.")
+    cells = {column: getattr(row, column) for column in row.stored_columns()[:-1]}
+    if draft.rows.filter(**cells).exclude(pk=row.pk).exists():
+        raise Refusal("This version already has a row with the same cells.")
+    save_row(user, row, seen)
+
+
+@transaction.atomic
+def delete_scale_row(user: User | None, row: ScaleRow, seen: str | None = None) -> None:
+    _lock_draft(row.version_id)
+    delete_row(user, row, seen)
+
+
+@transaction.atomic
+def publish_version(
+    user: User | None, version: ScaleVersion, starts: datetime | None = None, reviewed: str | None = None
+) -> None:
+    """Put a draft in force from `starts` or its own moment, superseding a published version with the same moment.
+
+    `reviewed` is the `review_stamp` that the user saw beside the differences.
+    """
+    lock_until_commit("publishing")
+    _lock_draft(version.pk)
+    version.refresh_from_db()
+    if reviewed is not None and reviewed != review_stamp(version):
+        raise Overtaken("Someone changed this draft or published another while you were reading. Look again.")
+    version.starts = starts or version.starts
+    rivals = ScaleVersion.objects.filter(scale=version.scale, starts=version.starts, state=State.PUBLISHED)
+    superseded = rivals.update(state=State.SUPERSEDED)
+    version.state, version.published_at = State.PUBLISHED, timezone.now()
+    version.save()
+    audit(user, "scale.published", scale=version.scale, starts=version.starts, id=version.pk, superseded=superseded)

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from django.contrib.auth.models import User
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Count, QuerySet
 
 from billing.core.clock import seconds
 from billing.core.errors import Refusal
@@ -17,17 +17,19 @@ from billing.usage.store import NewUsage, TallyKey, add_tallies, announce_waitin
 
 Records = QuerySet[UsageRecord]
 IDS_AUDITED = 1000
+WAITING = {"status": Code.STATUS_NEW, "reason": "", "set_by": SetBy.RATING}
 
 
-def _unrated(records: Records) -> Records:
+def unrated(records: Records) -> Records:
     return records.exclude(status__in=[Code.RATED, Code.STATUS_NEW])
 
 
 def _change(user: User | None, action: str, records: Records, **values: object) -> int:
     ids = list(records.values_list("id", flat=True)[:IDS_AUDITED])
-    changed = records.update(**values)
+    before = dict(records.order_by().values_list("status").annotate(Count("id")))
+    changed = records.update(cause=None, **values)
     if changed:
-        audit(user, action, count=changed, records=ids, **values)
+        audit(user, action, count=changed, records=ids, statuses_before=before, **values)
     return changed
 
 
@@ -35,8 +37,7 @@ def _change(user: User | None, action: str, records: Records, **values: object) 
 def reprocess(user: User | None, records: Records) -> int:
     """Send back for rating those of the records that have no charge. Returns how many."""
     announce_waiting()
-    waiting = {"status": Code.STATUS_NEW, "reason": "", "set_by": SetBy.RATING}
-    return _change(user, "usage.reprocessed", _unrated(records), **waiting)
+    return _change(user, "usage.reprocessed", unrated(records), **WAITING)
 
 
 @transaction.atomic
@@ -46,16 +47,15 @@ def set_status(user: User | None, records: Records, status: Status, reason: str)
         raise Refusal(f"Only rating can set the status {status}.")
     if not reason.strip():
         raise Refusal("Give the reason.")
-    return _change(user, "usage.status_set", _unrated(records), status=status.code, reason=reason, set_by=SetBy.PERSON)
+    return _change(user, "usage.status_set", unrated(records), status=status.code, reason=reason, set_by=SetBy.PERSON)
 
 
 @transaction.atomic
 def confirm_class(user: User | None, records: Records) -> int:
     """Accept the class that another profile gave these flows, and rate them."""
-    doubted = _unrated(records).filter(class_check__in=ClassCheck.values)
-    waiting = {"status": Code.STATUS_NEW, "reason": "", "set_by": SetBy.RATING}
+    doubted = unrated(records).filter(class_check__in=ClassCheck.values)
     announce_waiting()
-    return _change(user, "usage.class_confirmed", doubted, profile=None, class_check="", **waiting)
+    return _change(user, "usage.class_confirmed", doubted, profile=None, class_check="", **WAITING)
 
 
 @transaction.atomic
@@ -82,7 +82,5 @@ def split_reject(user: User | None, record_id: int, at: datetime) -> None:
         moved.subtract(count_bytes(counter, [rest._replace(start=start)]))
         moved.update({} if reference else count_bytes(counter, [rest]))
     add_tallies(record.source, moved)
-    UsageRecord.objects.filter(pk=record_id).update(
-        end=at, status=Code.STATUS_NEW, reason="", set_by=SetBy.RATING, **first
-    )
+    UsageRecord.objects.filter(pk=record_id).update(end=at, **WAITING, **first)
     audit(user, "usage.split", record=record_id, at=at, end=record.end, **whole)

@@ -15,6 +15,8 @@ OTHER_DIRECTION = "bytes of the other direction"
 STORED = "bytes stored"
 # A loaded record is received and stored in one step.
 LOADED = "bytes loaded"
+# What staff added to a day's records by correcting them. It can be below zero.
+CORRECTED = "bytes corrected"
 
 
 def recent_counts(source: str, nas: int) -> list[Any]:

@@ -7,6 +7,9 @@ from billing.network.models import Nas, NetworkClass, Profile
 from billing.subscribers.models import Source, Subscription
 from billing.usage.codes import Code
 
+# The counts that rise only when a device sends or answers.
+SIGNS_OF_LIFE = ["flows", "reports", "polls"]
+
 
 class Status(models.Model):
     code = models.IntegerField(primary_key=True, help_text="Below zero: a reject. Above 1: no charge is due.")
@@ -72,6 +75,10 @@ class UsageRecord(models.Model):
     trail = models.BigIntegerField(null=True, editable=False)
     # Of a rated record: the bytes that went to minute services, and so are in no charge's quantity.
     timed_bytes = models.BigIntegerField(db_default=0, editable=False)
+    # Of a reject: equal for those whose reasons differ only in their moments.
+    cause = models.BigIntegerField(null=True, editable=False)
+    # What staff corrected, by column, as it was first stored.
+    original = models.JSONField(null=True, editable=False)
     stored_at = models.DateTimeField("stored", db_default=Now(), editable=False)
 
     class Meta:
@@ -83,6 +90,13 @@ class UsageRecord(models.Model):
             ),
             models.Index(
                 fields=["subscription"], name="usage_by_subscription", condition=models.Q(subscription__isnull=False)
+            ),
+            # The reject desk sums from this alone.
+            models.Index(
+                fields=["status", "cause"],
+                include=["id", "start", "bytes_in", "bytes_out"],
+                name="usage_rejects",
+                condition=models.Q(status__lt=0),
             ),
             models.Index(fields=["trail"], name="usage_by_trail", condition=models.Q(trail__isnull=False)),
         ]
@@ -110,12 +124,16 @@ class Tally(models.Model):
     nas = models.ForeignKey(Nas, models.PROTECT, null=True, verbose_name="NAS")
     counter = models.CharField(max_length=50)
     value = models.DecimalField(max_digits=30, decimal_places=0)
+    counted_at = models.DateTimeField("last counted", null=True, db_default=Now(), editable=False)
 
     class Meta:
         ordering = ["-day", "source", "nas", "counter"]
         verbose_name = "traffic count"
         constraints = [
             models.UniqueConstraint(fields=["day", "source", "nas", "counter"], name="one_tally", nulls_distinct=False)
+        ]
+        indexes = [
+            models.Index(fields=["nas", "day"], name="tally_heard", condition=models.Q(counter__in=SIGNS_OF_LIFE))
         ]
 
     def __str__(self) -> str:

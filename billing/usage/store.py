@@ -133,7 +133,8 @@ def add_tallies(source: str, counts: Mapping[TallyKey, int]) -> None:
     prepared(
         """INSERT INTO usage_tally AS tally (source, day, nas_id, counter, value)
            SELECT %s::text, * FROM unnest(%s::date[], %s::bigint[], %s::text[], %s::numeric[])
-           ON CONFLICT ON CONSTRAINT one_tally DO UPDATE SET value = tally.value + excluded.value""",
+           ON CONFLICT ON CONSTRAINT one_tally
+           DO UPDATE SET value = tally.value + excluded.value, counted_at = now()""",
         [str(source), *columns_of((*key, counts[key]) for key in ordered)],
     )
 
@@ -159,5 +160,6 @@ def fold_tallies() -> None:
                FROM (SELECT source, day, nas, counter, sum(value) AS total FROM folded GROUP BY 1, 2, 3, 4) AS sums
                WHERE total <> 0 AND nas IN (SELECT id FROM network_nas)
                ORDER BY day, nas, counter COLLATE "C"
-               ON CONFLICT ON CONSTRAINT one_tally DO UPDATE SET value = tally.value + excluded.value"""
+               ON CONFLICT ON CONSTRAINT one_tally
+               DO UPDATE SET value = tally.value + excluded.value, counted_at = now()"""
         )

@@ -86,8 +86,7 @@ def test_every_page_opens_is_in_the_menu_and_keeps_text_as_text(filled, admin_cl
         name = f"{model._meta.app_label}_{model._meta.model_name}"
         assert url(name) in menu
         pages += [f"{url(name)}?q={term}" for term in ("10.0.0.1", "x'%25") if page.search_fields]
-        if name != "auth_group":
-            pages.append(url(name, "change", page.get_queryset(None).last().pk))
+        pages.append(url(name, "change", page.get_queryset(None).last().pk))
         if admin_client.get(url(name, "add")).status_code != 403:
             pages.append(url(name, "add"))
     for page in pages:

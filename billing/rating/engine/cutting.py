@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from billing.core.units import UNIT_SIZE
-from billing.rating.engine.facts import NotRated, Piece, Subscriber, Usage
+from billing.rating.engine.facts import Gap, NotRated, Piece, Subscriber, Usage
 from billing.rating.engine.tariffs import Tariffs
 from billing.usage.codes import Code
 
@@ -28,6 +28,7 @@ def pieces(usage: Usage, subscriber: Subscriber, tariffs: Tariffs, since: int) -
                 raise NotRated(
                     Code.CLASSIFICATION_ERROR,
                     f"No classifier row for {cells}, direction {direction} at {tariffs.clock.text(start)}.",
+                    Gap("classifier", start, {"plan": plan, "network_class": network_class, "direction": direction}),
                 )
             service, total = tariffs.services[row.value], octets
             if service.unit not in UNIT_SIZE or (service.unit == "minute" and usage.source != HAS_DURATIONS):

@@ -100,10 +100,19 @@ class Charge(NamedTuple):
     amount: Decimal
 
 
+class Gap(NamedTuple):
+    """The row that a scale lacks at a moment."""
+
+    scale: str
+    at: int
+    cells: dict[str, int | str | None]
+
+
 class NotRated(Exception):
     """The record gets this status and no charge."""
 
-    def __init__(self, code: Code, reason: str) -> None:
+    def __init__(self, code: Code, reason: str, gap: Gap | None = None) -> None:
         super().__init__(reason)
         self.code = code
         self.reason = reason
+        self.gap = gap

@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
 from billing.core.clock import ALWAYS
 from billing.core.units import UNIT_SIZE
 from billing.rating.engine.cutting import pieces
-from billing.rating.engine.facts import Charge, NotRated, Package, Piece, Subscriber, Usage
+from billing.rating.engine.facts import Charge, Gap, NotRated, Package, Piece, Subscriber, Usage
 from billing.rating.engine.tariffs import Tariffs
 from billing.tariffs.lookup import Row, shape
 from billing.tariffs.tiers import Tier
@@ -117,7 +117,8 @@ def _price(piece: Piece, technological: list[int], subscriber: Subscriber, tarif
     )
     when = tariffs.clock.text(piece.start)
     if not rows:
-        raise NotRated(Code.PRICE_ERROR, f"No price row for {cells} at {when}.")
+        gap = Gap("prices", piece.start, {"service": piece.service, "plan": piece.plan})
+        raise NotRated(Code.PRICE_ERROR, f"No price row for {cells} at {when}.", gap)
     best, second, *_ = sorted(rows.values(), key=lambda row: shape(row.cells), reverse=True)
     if shape(best.cells) == shape(second.cells):
         one, other = (

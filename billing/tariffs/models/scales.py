@@ -75,6 +75,12 @@ class ScaleRow(models.Model):
             raise ValidationError({"technological_service": f"{attached.name!r} is not marked as technological."})
 
     @classmethod
+    def with_names(cls) -> "models.QuerySet[Any]":
+        """Rows that can be shown with no further query."""
+        named = [name for name in (*cls.COLUMNS, cls.VALUE) if cls._meta.get_field(name).is_relation]
+        return cls._default_manager.select_related(*named)
+
+    @classmethod
     def stored_columns(cls) -> list[str]:
         """The database columns of the cells, then of the value."""
         stored = {field.name: field.attname for field in cls._meta.fields}

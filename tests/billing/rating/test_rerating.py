@@ -128,7 +128,9 @@ class TestAcrossAClosedMonth:
     def _closed(self, operator):
         operator(packages="subscription,package_type,volume,from\nann,Rollover,3,2026-01-01", usage=usage(ACROSS))
         assert amounts("month") == {"2026-01": 0, "2026-02": 1}
-        Installation.objects.update_or_create(pk=1, defaults={"closed_until": datetime(2026, 2, 1, tzinfo=SOFIA)})
+        Installation.objects.update_or_create(
+            pk=1, defaults={"time_zone": "Europe/Sofia", "closed_until": datetime(2026, 2, 1, tzinfo=SOFIA)}
+        )
 
     def test_only_the_rest_is_redone(self, operator):
         operator(prices="version,price\n2025-01-01,10")

@@ -1,0 +1,76 @@
+"""List pages that stay quick with millions of rows and thousands of choices."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from django.contrib import admin
+from django.core.paginator import Paginator
+from django.db import models
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.html import escape
+from django.utils.safestring import SafeString, mark_safe
+from unfold.views import ChangeList
+
+from billing.core.models import Named
+
+COUNTED = 10_000
+FILTER_LINKS = 12
+
+
+def rough_count(rows: models.QuerySet[Any]) -> int:
+    """Exact up to COUNTED, and the planner's estimate beyond."""
+    ids = rows.order_by().values("pk")
+    if (count := ids[: COUNTED + 1].count()) <= COUNTED:
+        return count
+    return max(count, int(json.loads(ids.explain(format="json"))[0]["Plan"]["Plan Rows"]))
+
+
+class RoughPaginator(Paginator[Any]):
+    @cached_property
+    def count(self) -> int:
+        assert isinstance(self.object_list, models.QuerySet)
+        return rough_count(self.object_list)
+
+    @property
+    def rough(self) -> bool:
+        return self.count > COUNTED
+
+
+class RowList(ChangeList):
+    def url_for_result(self, result: Any) -> str:
+        view = getattr(self.model_admin, "opens_at", "")
+        return reverse(view, args=[result.pk]) if view else super().url_for_result(result)
+
+
+def options(choices: Any, chosen: object = None) -> SafeString:
+    """The inside of a select or datalist. Django's widgets take a template for each of what may be thousands."""
+    parts = (
+        f'<option value="{escape(key)}"{" selected" if str(key) == str(chosen) else ""}>{escape(name)}</option>'
+        for key, name in choices
+    )
+    return mark_safe("".join(parts))
+
+
+class NameFilter(admin.RelatedFieldListFilter):
+    """A few choices are links, and many a drop-down list."""
+
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> Any:
+        if issubclass(field.related_model, Named):
+            return list(field.related_model._default_manager.values_list("pk", "name"))
+        return super().field_choices(field, request, model_admin)
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        if len(self.lookup_choices) <= FILTER_LINKS:
+            yield from super().choices(changelist)
+        else:
+            yield {"options": options(self.lookup_choices, self.lookup_val and self.lookup_val[-1])}
+
+    @property
+    def template(self) -> str:  # type: ignore[override]
+        return "admin/filter.html" if len(self.lookup_choices) <= FILTER_LINKS else "admin/long_filter.html"
+
+
+admin.FieldListFilter.register(lambda field: bool(field.remote_field), NameFilter, take_priority=True)

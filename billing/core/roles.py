@@ -1,0 +1,70 @@
+"""The roles that ship. Each is a Django group, so an operator can add more of their own."""
+
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from django.contrib.auth.models import Group, Permission
+
+BILLING_ADMIN, SUPPORT, NETWORK_ENGINEER, READ_ONLY = "Billing admin", "Support", "Network engineer", "Read-only"
+
+
+class Rights(NamedTuple):
+    """Patterns over permissions, which read app.verb_model."""
+
+    given: list[str]
+    withheld: list[str]
+
+    def include(self, permission: str) -> bool:
+        given, withheld = (any(fnmatchcase(permission, pattern) for pattern in patterns) for patterns in self)
+        return given and not withheld
+
+
+# Staff, their tokens and others' jobs are for superusers.
+_APPS = "core network tariffs subscribers usage rating invoicing calls tables radius snmp aggregator"
+_VIEW = [f"{app}.view_*" for app in _APPS.split()]
+_JOBS = ["core.*_job"]
+
+ROLES = {
+    BILLING_ADMIN: Rights(
+        [
+            *_VIEW,
+            *("core.*", "tariffs.*", "subscribers.*", "usage.*", "rating.*", "invoicing.*"),
+            *("network.*_networkclass", "network.*_profile*", "aggregator.change_segment"),
+        ],
+        _JOBS,
+    ),
+    SUPPORT: Rights(
+        [
+            *_VIEW,
+            "subscribers.add_*",
+            "subscribers.change_*",
+            "usage.change_reject",
+            "usage.change_usagerecord",
+            "rating.add_package",
+        ],
+        _JOBS,
+    ),
+    NETWORK_ENGINEER: Rights(
+        [
+            *_VIEW,
+            *(
+                "network.*",
+                "aggregator.*",
+                "calls.*",
+                "core.change_alarm",
+                "subscribers.*_address",
+                "subscribers.*_port",
+            ),
+        ],
+        [*_JOBS, "invoicing.*"],
+    ),
+    READ_ONLY: Rights(_VIEW, _JOBS),
+}
+
+
+def add_roles(**kwargs: Any) -> None:
+    """After each migration, so that a role takes in the pages of a new release."""
+    permissions = list(Permission.objects.values_list("id", "content_type__app_label", "codename"))
+    for name, rights in ROLES.items():
+        group, _ = Group.objects.get_or_create(name=name)
+        group.permissions.add(*(pk for pk, app, codename in permissions if rights.include(f"{app}.{codename}")))

@@ -1,0 +1,162 @@
+"""The reject desk's figures, its test runs, and its work on many records as background jobs."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.contrib.auth.models import User
+from django.db import connection
+from django.db.models import Count, Sum
+
+from billing.core.errors import Refusal
+from billing.core.progress import progress_bar
+from billing.rating.balances import Balances
+from billing.rating.models import Charge
+from billing.rating.posting import Outcome, Record, identify, order_of, outcome_of, read_records
+from billing.rating.takings import average_byte_price
+from billing.rating.tariffer import rate_all
+from billing.usage.actions import Records, reprocess, set_status, unrated
+from billing.usage.correcting import correct_records
+from billing.usage.models import Status, UsageRecord
+
+MOST_SELECTED, MOST_TRIED, AT_ONCE = 2_000_000, 20_000, 5000
+CAUSES_LISTED, TRIALS_LISTED = 5, 200
+
+
+class Group(NamedTuple):
+    records: int
+    volume: int
+    at_stake: Decimal | None
+    first: datetime
+
+
+class Cause(NamedTuple):
+    key: int | None
+    sums: Group
+    example: UsageRecord
+
+
+class StatusGroup(NamedTuple):
+    status: Status
+    sums: Group
+    causes: list[Cause]
+    other_causes: int
+
+
+def group_rejects(records: Records, listed: int = CAUSES_LISTED) -> list[StatusGroup]:
+    """The rejects among the records by status, each with its largest causes."""
+    columns = "status", "cause", "id", "start", "bytes_in", "bytes_out"
+    rejects, values = records.filter(status__lt=0).order_by().values_list(*columns).query.sql_with_params()
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""SELECT * FROM (
+                    SELECT status, cause, example, records, volume, first, sum(records) OVER same,
+                           sum(volume) OVER same, min(first) OVER same, count(*) OVER same,
+                           row_number() OVER (same ORDER BY volume DESC, example) AS place
+                    FROM (SELECT status, cause, max(id) AS example, count(*) AS records, min(start) AS first,
+                                 sum(bytes_in) + sum(bytes_out) AS volume
+                          FROM ({rejects}) AS reject({", ".join(columns)}) GROUP BY 1, 2) AS causes
+                    WINDOW same AS (PARTITION BY status)) AS ranked
+                WHERE place <= %s ORDER BY 8 DESC, status, place""",
+            [*values, listed],
+        )
+        rows = cursor.fetchall()
+    price, statuses = average_byte_price(), Status.objects.in_bulk()
+    examples = UsageRecord.objects.in_bulk([row[2] for row in rows])
+
+    def sums(count: int, volume: Decimal, first: datetime) -> Group:
+        return Group(int(count), int(volume), None if price is None else volume * price, first)
+
+    groups: dict[int, StatusGroup] = {}
+    for status, key, example, *figures, causes, _ in rows:
+        group = StatusGroup(statuses[status], sums(*figures[3:]), [], max(0, causes - listed))
+        if example in examples:
+            groups.setdefault(status, group).causes.append(Cause(key, sums(*figures[:3]), examples[example]))
+    return list(groups.values())
+
+
+def select(records: Records, most: int = MOST_SELECTED) -> list[int]:
+    """The ids for a job: those of the records that have no charge now, so that later arrivals are left alone."""
+    ids = list(unrated(records).order_by().values_list("id", flat=True)[: most + 1])
+    if len(ids) > most:
+        raise Refusal(f"Select at most {most:,} records at a time.")
+    return sorted(ids)
+
+
+def try_records(records: Records) -> dict[Record, Outcome]:
+    """What rating would do with them now, in its order. Nothing is stored and nothing is locked."""
+    holders = identify(read_records(records))
+    if not holders:
+        return {}
+    earliest = min(max(record.usage.start, record.since) for record in holders)
+    balances = Balances({holder.subscription for holder in holders.values() if holder}, earliest)
+    return {
+        record: outcome_of(record, holders[record], balances.subscribers, balances.tariffs)
+        for record in sorted(holders, key=order_of)
+    }
+
+
+def dry_run(user: User | None, ids: list[int]) -> dict[str, Any]:
+    outcomes = try_records(unrated(UsageRecord.objects.filter(id__in=ids)))
+    amounts = {record: sum((one.amount for one in outcome.charges), Decimal()) for record, outcome in outcomes.items()}
+    listed = [
+        {
+            "id": record.id,
+            "identifier": record.identifier,
+            "status": outcome.code.value,
+            "reason": outcome.reason,
+            "amount": amounts[record],
+        }
+        for record, outcome in list(outcomes.items())[:TRIALS_LISTED]
+    ]
+    counts = Counter(outcome.code.value for outcome in outcomes.values())
+    return _summary(counts, sum(amounts.values(), Decimal())) | {"records": listed}
+
+
+def reprocessing(user: User | None, ids: list[int]) -> dict[str, Any]:
+    return _rate_after(ids, lambda records: reprocess(user, records))
+
+
+def correcting(user: User | None, ids: list[int], reason: str, values: dict[str, Any]) -> dict[str, Any]:
+    """`values` may hold an identifier, and the ids of a NAS and a network class."""
+    fields = {name: UsageRecord._meta.get_field(name) for name in values}
+    new = {
+        name: model._default_manager.get(pk=values[name]) if isinstance(model, type) else values[name]
+        for name, field in fields.items()
+        for model in [field.related_model]
+    }
+    return _rate_after(ids, lambda records: correct_records(user, records, reason, **new))
+
+
+def writing_off(user: User | None, ids: list[int], status: int, reason: str) -> dict[str, Any]:
+    """Or postponing, by the status."""
+    chosen = Status.objects.get(pk=status)
+    return _summary(Counter({status: sum(set_status(user, part, chosen, reason) for part in _parts("Marking", ids))}))
+
+
+def _rate_after(ids: list[int], change: Callable[[Records], int]) -> dict[str, Any]:
+    for part in _parts("Sending for rating", ids):
+        change(part)
+    rate_all()
+    counts: dict[int, int] = defaultdict(int)
+    amount = Decimal()
+    for part in _parts("Counting", ids):
+        for status, count in part.values_list("status").annotate(Count("id")):
+            counts[status] += count
+        amount += Charge.objects.filter(usage__in=part).aggregate(sum=Sum("amount", default=0))["sum"]
+    return _summary(counts, amount)
+
+
+def _parts(title: str, ids: list[int]) -> Iterator[Records]:
+    with progress_bar(title, len(ids), " records") as bar:
+        for first in range(0, len(ids), AT_ONCE):
+            yield UsageRecord.objects.filter(id__in=ids[first : first + AT_ONCE])
+            bar.update(AT_ONCE)
+
+
+def _summary(counts: dict[int, int], amount: Decimal = Decimal()) -> dict[str, Any]:
+    statuses = Status.objects.filter(code__in=counts).order_by("-code")
+    rows = [{"code": one.code, "meaning": one.meaning or one.name, "count": counts[one.code]} for one in statuses]
+    return {"statuses": rows, "amount": amount}

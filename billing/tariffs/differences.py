@@ -1,0 +1,69 @@
+"""What one version of a scale changes against another."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from django.db import connection
+
+from billing.tariffs.models import SCALES, ScaleRow, ScaleVersion
+
+
+class Difference(NamedTuple):
+    """Two rows with the same cells. One is missing where the row was added or removed."""
+
+    old: ScaleRow | None
+    new: ScaleRow | None
+
+
+class Differences(NamedTuple):
+    added: int
+    changed: int
+    removed: int
+    listed: list[Difference]
+
+
+def version_in_force(scale: str, at: datetime) -> ScaleVersion | None:
+    published = ScaleVersion.objects.filter(scale=scale, state=ScaleVersion.State.PUBLISHED)
+    return published.filter(starts__lte=at).order_by("-starts").first()
+
+
+def replaced_by(version: ScaleVersion) -> ScaleVersion | None:
+    """The version that a draft would take over from, or that a published one took over from."""
+    if not version.published_at:
+        return version_in_force(version.scale, version.starts)
+    earlier = ScaleVersion.objects.filter(
+        scale=version.scale, starts__lte=version.starts, published_at__lt=version.published_at
+    )
+    return earlier.order_by("-starts", "-published_at").first()
+
+
+def differences(old: ScaleVersion | None, new: ScaleVersion, most: int | None = None) -> Differences:
+    """All are counted, and the first `most` are listed."""
+    model = SCALES[new.scale]
+    *cells, value = model.stored_columns()
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""SELECT max(id) FILTER (WHERE version_id <> %(new)s), max(id) FILTER (WHERE version_id = %(new)s)
+                FROM {model._meta.db_table} WHERE version_id IN (%(old)s, %(new)s)
+                GROUP BY {", ".join(cells)} HAVING count(*) = 1 OR min({value}) <> max({value}) ORDER BY 2, 1""",
+            {"old": old and old.pk, "new": new.pk},
+        )
+        pairs = cursor.fetchall()
+    rows = model.with_names().in_bulk([pk for pair in pairs[:most] for pk in pair if pk])
+    added, removed = (sum(pair[side] is None for pair in pairs) for side in (0, 1))
+    listed = [Difference(rows.get(before), rows.get(after)) for before, after in pairs[:most]]
+    return Differences(added, len(pairs) - added - removed, removed, listed)
+
+
+def review_stamp(draft: ScaleVersion) -> str:
+    """Differs once the draft or its date has changed, or another version of its scale has been published."""
+    model = SCALES[draft.scale]
+    columns = ", ".join(model.stored_columns())
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""SELECT md5(concat(%s::text, sum(hashtextextended(ROW({columns})::text, 0)), '/',
+                       (SELECT count(*) FROM tariffs_scaleversion WHERE scale = %s AND state <> 'draft')))
+                FROM {model._meta.db_table} WHERE version_id = %s""",
+            [f"{draft.starts.timestamp()}/", draft.scale, draft.pk],
+        )
+        return str(cursor.fetchone()[0])

@@ -1,0 +1,97 @@
+"""Correcting the fields of records that have no charge. Each record keeps what it first said."""
+
+from collections import Counter
+from copy import copy
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.db import transaction
+from django.db.models import F, Func, JSONField, Value
+from django.db.models.functions import Coalesce, JSONObject
+from django.utils.timezone import localdate
+
+from billing.core.bulk import ensure_partitions
+from billing.core.errors import Refusal
+from billing.core.models import audit
+from billing.core.networks import network_text, parse_network
+from billing.subscribers.models import Source
+from billing.usage.actions import IDS_AUDITED, WAITING, Records, unrated
+from billing.usage.counters import CORRECTED
+from billing.usage.models import UsageRecord
+from billing.usage.store import TallyKey, add_tallies, announce_waiting
+
+MEASURED = ("start", "end", "bytes_in", "bytes_out", "seconds")
+CORRECTABLE = ("identifier", "nas", "network_class", *MEASURED)
+VALUES_AUDITED = 20
+
+
+@transaction.atomic
+def correct_records(user: User | None, records: Records, reason: str, **values: Any) -> int:
+    """Give the records these values of CORRECTABLE and send them for rating. Returns how many."""
+    if not reason.strip():
+        raise Refusal("Give the reason.")
+    if not values or values.keys() - set(CORRECTABLE):
+        raise Refusal("Give a new value for at least one field.")
+    old = list(unrated(records).select_related(None).select_for_update(of=["self"]).order_by("id"))
+    if not old:
+        return 0
+    if "identifier" in values and any(record.source == Source.NETFLOW for record in old):
+        try:
+            values["identifier"] = network_text(parse_network(values["identifier"]))
+        except ValueError as error:
+            raise Refusal(f"{error}.") from None
+    new = [_corrected(record, values) for record in old]
+    ensure_partitions(UsageRecord, (record.month for record in new))
+    _recount(old, new)
+
+    # A class from staff, or another address, ends any doubt about the class that the spool could settle.
+    following: dict[str, object] = {"month": new[0].month} if "start" in values else {}
+    if values.keys() & {"identifier", "network_class"}:
+        following |= {"profile": None, "class_check": ""}
+    if "network_class" in values:
+        following["isg_service"] = ""
+    first_said = JSONObject(**{name: F(name) for name in values}), Coalesce("original", Value({}, JSONField()))
+    original = Func(*first_said, template="(%(expressions)s)", arg_joiner=" || ", output_field=JSONField())
+    ids = [record.pk for record in old]
+    UsageRecord.objects.filter(id__in=ids).update(original=original, **values, **following, **WAITING)
+
+    changes = {name: [_values(old, name), _values(new[:1], name)] for name in values}
+    audit(user, "usage.corrected", count=len(ids), records=ids[:IDS_AUDITED], reason=reason, changes=changes)
+    announce_waiting()
+    return len(ids)
+
+
+def _corrected(record: UsageRecord, values: dict[str, Any]) -> UsageRecord:
+    if record.charged_until:
+        raise Refusal(f"Record {record.pk} is partly charged in an earlier month, so it cannot be corrected.")
+    # Aggregating again finds its records by NAS and time, and would bill a moved one twice.
+    if record.source == Source.NETFLOW and not record.reference and values.keys() & {"nas", *MEASURED}:
+        raise Refusal("A flow record's NAS, times and bytes come from the spool. Fix the NAS and aggregate again.")
+    new = copy(record)
+    for name, value in values.items():
+        setattr(new, name, value)
+    if new.end < new.start:
+        raise Refusal("The end must not come before the start.")
+    if not 1970 < new.start.year <= new.end.year < 2200 or (new.end - new.start).days > 366:
+        raise Refusal("A record lies between 1971 and 2199, and lasts a year at most.")
+    new.month = localdate(new.start).replace(day=1)
+    return new
+
+
+def _recount(old: list[UsageRecord], new: list[UsageRecord]) -> None:
+    """The ledger counts a record's bytes under its NAS and the day of its start."""
+    for source in sorted({record.source for record in old}):
+        moved: Counter[TallyKey] = Counter()
+        for sign, records in ((-1, old), (1, new)):
+            for one in records:
+                if one.source == source:
+                    moved[TallyKey(localdate(one.start), one.nas_id, CORRECTED)] += sign * (
+                        one.bytes_in + one.bytes_out
+                    )
+        add_tallies(source, moved)
+
+
+def _values(records: list[UsageRecord], name: str) -> str:
+    distinct = {record.serializable_value(name): record for record in records}
+    shown = [getattr(record, name) for record in list(distinct.values())[:VALUES_AUDITED]]
+    return ", ".join("" if value is None else str(value) for value in shown)
