@@ -1,15 +1,15 @@
 """Loading usage records."""
 
 from collections import Counter
+from datetime import datetime
 from itertools import islice
 
 from django.db import models
 
-from billing.core.clock import DAY, seconds
+from billing.core import clock
 from billing.core.networks import network_text, parse_network
 from billing.core.progress import progress_bar
 from billing.subscribers.models import Source
-from billing.tables.cells import Values
 from billing.tables.sheets import Sheet
 from billing.tables.table import Load, Table, loose_field, reader_for
 from billing.usage.models import UsageRecord
@@ -40,7 +40,9 @@ class UsageTable(Table):
                 records = []
                 for row, values in reader.read(chunk):
                     try:
-                        records += [_record(values)] if values else []
+                        if values:
+                            ids = {name: values[name] and values[name].pk for name in ("network_class", "nas")}
+                            records.append(usage_record(**values | ids))
                     except BadCell as error:
                         load.problems.add(sheet.path, str(error), row.number, error.column)
                 added = 0 if load.problems.lines else store_usage(records)
@@ -49,24 +51,30 @@ class UsageTable(Table):
         return counts
 
 
-def _record(values: Values) -> NewUsage:
-    start, end = seconds(values["start"]), seconds(values["end"])
-    if values["start"].year not in YEARS:
+def usage_record(
+    reference: str,
+    source: str,
+    identifier: str,
+    start: datetime,
+    end: datetime,
+    bytes_in: int,
+    bytes_out: int,
+    network_class: int | None = None,
+    nas: int | None = None,
+    seconds: int | None = None,
+) -> NewUsage:
+    """One row of the table, with ids for the names. Raises BadCell where its cells do not fit together."""
+    if start.year not in YEARS:
         raise BadCell("start", f"The year must lie from {YEARS[0]} to {YEARS[-1]}")
-    if end < start:
+    first, last = clock.seconds(start), clock.seconds(end)
+    if last < first:
         raise BadCell("end", "The end comes before the start")
-    if end - start > LONGEST_DAYS * DAY:
+    if last - first > LONGEST_DAYS * clock.DAY:
         raise BadCell("end", f"A record can last {LONGEST_DAYS} days at most")
-    identifier = values["identifier"]
-    if values["source"] == Source.NETFLOW:
+    if source == Source.NETFLOW:
         try:
             identifier = network_text(parse_network(identifier))
         except ValueError as error:
             raise BadCell("identifier", str(error)) from None
-    return NewUsage(
-        *(start, end, values["source"], identifier, values["bytes_in"], values["bytes_out"]),
-        seconds=end - start if values["seconds"] is None else values["seconds"],
-        network_class=values["network_class"] and values["network_class"].pk,
-        nas=values["nas"] and values["nas"].pk,
-        reference=values["reference"],
-    )
+    lasted = last - first if seconds is None else seconds
+    return NewUsage(first, last, source, identifier, bytes_in, bytes_out, lasted, network_class, nas, None, reference)
