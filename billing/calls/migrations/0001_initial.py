@@ -242,7 +242,7 @@ class Migration(migrations.Migration):
                     "certificate",
                     models.TextField(
                         blank=True,
-                        help_text="For FTPS: the server's certificate or its issuer's, as PEM. Empty: the system's authorities.",
+                        help_text="The FTPS server's or its issuer's, as PEM. Empty: the system's authorities.",
                         verbose_name="trusted certificate",
                     ),
                 ),
@@ -300,7 +300,7 @@ class Migration(migrations.Migration):
                     "silence_minutes",
                     models.PositiveIntegerField(
                         default=120,
-                        help_text="A call with no request for this long is closed, but never before two interim intervals.",
+                        help_text="A call that is silent for this long, and for two interim intervals, is closed.",
                         validators=[
                             django.core.validators.MinValueValidator(1),
                             django.core.validators.MaxValueValidator(527040),

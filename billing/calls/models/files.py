@@ -63,7 +63,7 @@ class Stream(models.Model):
     certificate = models.TextField(
         "trusted certificate",
         blank=True,
-        help_text="For FTPS: the server's certificate or its issuer's, as PEM. Empty: the system's authorities.",
+        help_text="The FTPS server's or its issuer's, as PEM. Empty: the system's authorities.",
     )
     keep_days = models.PositiveIntegerField(
         default=30, validators=_between(0, 36_500), help_text="A delivered file is deleted after this many days."

@@ -33,7 +33,7 @@ class Peer(models.Model):
     silence_minutes = models.PositiveIntegerField(
         default=120,
         validators=[MinValueValidator(1), MaxValueValidator(527_040)],
-        help_text="A call with no request for this long is closed, but never before two interim intervals.",
+        help_text="A call that is silent for this long, and for two interim intervals, is closed.",
     )
     record_type = models.CharField(
         max_length=10,
