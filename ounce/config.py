@@ -51,6 +51,7 @@ class Config:
     tls_key: str
     tls_ca: str
     allowed_hosts: list[str]
+    api_requests: int
     aggregator: str
     tariffers: int
     flush_seconds: int
@@ -98,6 +99,7 @@ def current() -> Config:
         tls_key=_text("TLS_KEY"),
         tls_ca=_text("TLS_CA"),
         allowed_hosts=_text("ALLOWED_HOSTS").replace(",", " ").split(),
+        api_requests=_number("API_REQUESTS", 1200, most=100_000),
         aggregator=_text("AGGREGATOR"),
         tariffers=_number("TARIFFERS", 2, most=256),
         flush_seconds=_number("FLUSH_SECONDS", 3600, most=86_400),

@@ -86,6 +86,8 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Staff": [
         ("Users", "manage_accounts", "auth.user"),
         ("Groups", "shield_person", "auth.group"),
+        ("API tokens", "vpn_key", "tokens.token"),
+        ("API reference", "api", "tokens.token", "api_reference", ""),
         ("Audit log", "receipt_long", "core.auditentry"),
     ],
 }

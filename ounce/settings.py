@@ -11,6 +11,7 @@ from django.utils.functional import lazy
 
 from billing.core.errors import Refusal
 from ounce import config, menu, postgres
+from ounce.api import settings as api
 
 django_stubs_ext.monkeypatch()
 _config = config.current()
@@ -40,7 +41,9 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "django.contrib.postgres",
     "axes",
+    "drf_spectacular_sidecar",
     "billing.core",
+    "billing.tokens",
     "billing.network",
     "billing.tariffs",
     "billing.subscribers",
@@ -141,3 +144,5 @@ UNFOLD = {
 }
 
 OUNCE_TARIFFERS = _config.tariffers
+OUNCE_API_REQUESTS = _config.api_requests
+REST_FRAMEWORK, SPECTACULAR_SETTINGS = api.REST_FRAMEWORK, api.SPECTACULAR_SETTINGS

@@ -92,9 +92,25 @@ def save_row(user: User | None, row: models.Model, seen: str | None = None) -> N
         row.save(update_fields=None if row._state.adding else edited)
 
 
+def needed_by(model: type[models.Model], rows: Any) -> list[str]:
+    """The tables that still need these rows. Django would fetch each of what may be millions of records."""
+    return sorted(
+        {
+            str(link.related_model._meta.verbose_name_plural)
+            for link in model._meta.get_fields(include_hidden=True)
+            if isinstance(link, models.ManyToOneRel)
+            and link.on_delete is models.PROTECT
+            and link.related_model is not model
+            and link.related_model._default_manager.filter(**{f"{link.field.name}__in": rows}).exists()
+        }
+    )
+
+
 def delete_row(user: User | None, row: models.Model, seen: str | None = None) -> None:
     with recorded(user, row):
         refuse_overtaken(row, seen)
+        if tables := needed_by(type(row), [row]):
+            raise Refusal(f"{row} is still needed by {', '.join(tables)}.")
         # What goes with it, such as a subscription's addresses.
         for link in row._meta.related_objects:
             if link.on_delete is models.CASCADE:

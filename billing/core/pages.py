@@ -21,7 +21,7 @@ from django_stubs_ext import StrOrPromise
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.widgets import UnfoldAdminPasswordWidget, UnfoldAdminTextInputWidget
 
-from billing.core.changes import delete_row, recorded, save_row, stamp_of, subject_of
+from billing.core.changes import delete_row, needed_by, recorded, save_row, stamp_of, subject_of
 from billing.core.errors import Refusal
 from billing.core.fields import NetworkField, SecretField
 from billing.core.forms import MomentField, PlainDecimalInput, RowForm, RowFormSet
@@ -186,16 +186,8 @@ class Page(Audited):
         return _back(request) or super().response_post_save_change(request, obj)
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        """Name the tables that still need these rows. Django would list each of what may be millions of records."""
-        needed_by = {
-            str(relation.related_model._meta.verbose_name_plural).capitalize()
-            for relation in self.opts.get_fields(include_hidden=True)
-            if isinstance(relation, models.ManyToOneRel)
-            and relation.on_delete is models.PROTECT
-            and relation.related_model is not self.model
-            and relation.related_model._default_manager.filter(**{f"{relation.field.name}__in": objs}).exists()
-        }
-        return ([], {}, set(), sorted(needed_by)) if needed_by else super().get_deleted_objects(objs, request)
+        tables = [table.capitalize() for table in needed_by(self.model, objs)]
+        return ([], {}, set(), tables) if tables else super().get_deleted_objects(objs, request)
 
     def site_urls(self) -> list[URLPattern]:
         """Pages with a place of their own in the menu, outside this model's address."""

@@ -34,6 +34,14 @@ def _change(user: User | None, action: str, records: Records, **values: object) 
 
 
 @transaction.atomic
+def store_batch(user: User | None, records: list[NewUsage]) -> int:
+    """Store usage that a program sent. Returns how many of the records are new."""
+    if added := store_usage(records):
+        audit(user, "usage.received", count=added, first=records[0].reference, last=records[-1].reference)
+    return added
+
+
+@transaction.atomic
 def reprocess(user: User | None, records: Records) -> int:
     """Send back for rating those of the records that have no charge. Returns how many."""
     announce_waiting()

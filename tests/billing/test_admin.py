@@ -15,6 +15,7 @@ from billing.invoicing.models import Correction, Operator, Period
 from billing.network.models import Nas, UnknownSender
 from billing.subscribers.models import Address, Subscription
 from billing.tariffs.models import PriceRow, ScaleVersion, Schedule, Service
+from billing.tokens.models import Token
 from billing.usage.models import Status, Tally, UsageRecord
 from collectors.snmp.models import PolledPort, Reading
 from ounce.menu import NAVIGATION
@@ -78,6 +79,7 @@ def test_every_page_opens_is_in_the_menu_and_keeps_text_as_text(filled, admin_cl
     Correction.objects.create(
         subscription=bob, service=service, corrects=Period.objects.get(), amount=1, reason=HOSTILE
     )
+    Token.objects.create(name=HOSTILE, user=User.objects.get())
     Operator.objects.create(name=HOSTILE, currency="EUR")
     close_month(None, date(2026, 2, 1))
     Job.objects.create(title=HOSTILE, user=User.objects.get(), arguments={}, state="failed", error=HOSTILE)

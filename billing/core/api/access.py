@@ -1,0 +1,29 @@
+"""Who may call what, and how often."""
+
+from typing import Any
+
+from django.conf import settings
+from rest_framework.exceptions import NotAuthenticated
+from rest_framework.permissions import BasePermission
+from rest_framework.request import Request
+from rest_framework.throttling import SimpleRateThrottle
+
+
+class HasPermissions(BasePermission):
+    def has_permission(self, request: Request, view: Any) -> bool:
+        if not request.user.is_authenticated:
+            raise NotAuthenticated("Send a token in the header “Authorization: Bearer TOKEN”.")
+        # With no action the method is not allowed, which is the answer that follows.
+        if view.action in view.action_map.values():
+            view.require(*view.permissions_needed())
+        return True
+
+
+class TokenThrottle(SimpleRateThrottle):
+    """Counts for each token, so that one busy program does not stop another."""
+
+    def get_rate(self) -> str:
+        return f"{settings.OUNCE_API_REQUESTS}/minute"
+
+    def get_cache_key(self, request: Request, view: Any) -> str | None:
+        return f"api-requests-{request.auth.pk}" if request.auth else None

@@ -1,0 +1,60 @@
+"""Reading a request's body."""
+
+import json
+from decimal import Decimal, InvalidOperation
+from typing import IO, Any
+
+from rest_framework.exceptions import APIException, ParseError
+from rest_framework.negotiation import DefaultContentNegotiation
+from rest_framework.parsers import BaseParser
+from rest_framework.utils.json import strict_constant
+
+from billing.core.units import MEGABYTE
+
+LARGEST_BODY = 8 * MEGABYTE
+
+
+class TooLarge(APIException):
+    status_code = 413
+    default_code = "too_large"
+    default_detail = f"A request may hold {LARGEST_BODY // MEGABYTE} MB at most. Send it in parts."
+
+
+class ExactJsonParser(BaseParser):
+    """A number with a point becomes a decimal, never a float."""
+
+    media_type = "application/json"
+
+    def parse(self, stream: IO[bytes], media_type: str | None = None, parser_context: Any = None) -> Any:
+        body = stream.read(LARGEST_BODY + 1)
+        if len(body) > LARGEST_BODY:
+            raise TooLarge
+        try:
+            data = json.loads(body, parse_float=Decimal, parse_constant=strict_constant, object_pairs_hook=_object)
+            # Half a surrogate pair can be neither stored nor quoted in an answer.
+            json.dumps(data, ensure_ascii=False, default=str).encode()
+        except UnicodeError:
+            raise ParseError("The body is not valid UTF-8 text.") from None
+        except (RecursionError, InvalidOperation):
+            raise ParseError("The body is nested too deeply, or holds a number beyond any range.") from None
+        except ValueError as error:
+            raise ParseError(f"The body is not valid JSON: {error}.") from None
+        if not isinstance(data, dict):
+            raise ParseError("The body must be a JSON object.")
+        return data
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise ValueError(f"the field {name!r} comes twice")
+        found[name] = value
+    return found
+
+
+class AlwaysJson(DefaultContentNegotiation):
+    """Each route has one kind of answer, so the Accept header has nothing to choose."""
+
+    def select_renderer(self, request: Any, renderers: Any, format_suffix: str | None = None) -> tuple[Any, str]:
+        return renderers[0], renderers[0].media_type

@@ -1,0 +1,61 @@
+"""What the OpenAPI schema says of every operation: its query, its permissions and its refusals."""
+
+from typing import Any
+
+from drf_spectacular.openapi import AutoSchema
+
+from billing.core.api.errors import ErrorSerializer
+
+_ALWAYS = {
+    "400": "A field or a parameter is wrong.",
+    "401": "The token is missing, unknown, expired or revoked.",
+    "403": "The token's user lacks a permission.",
+    "404": "There is no such row.",
+    "409": "The state of the data does not allow it.",
+    "429": "Too many requests. Retry-After says how many seconds to wait.",
+    "503": "The database is busy or cannot be reached.",
+}
+_WITH_A_BODY = {"413": "The body is too large.", "415": "The body is not JSON."}
+_SUMMARIES = {"list": "List", "retrieve": "Read", "create": "Add", "partial_update": "Change", "destroy": "Delete"}
+
+
+class Schema(AutoSchema):
+    view: Any
+
+    def get_operation(self, *args: Any, **kwargs: Any) -> Any:
+        operation: Any = super().get_operation(*args, **kwargs)
+        error = {"application/json": {"schema": self.resolve_serializer(ErrorSerializer, "response").ref}}
+        for status, meaning in sorted((_ALWAYS | (_WITH_A_BODY if self.method != "GET" else {})).items()):
+            operation["responses"][status] = {"description": meaning, "content": error}
+        needed = operation["x-permissions"] = self.view.permissions_needed()
+        needs = " and ".join(f"`{permission}`" for permission in needed) or "only a token"
+        operation["description"] = f"{operation.get('description', '')}\n\nNeeds {needs}.".strip()
+        return operation
+
+    def get_description(self) -> str:  # type: ignore[override]
+        """Only what was written for this route: inherited docstrings are for programmers."""
+        return " ".join((getattr(self.view, self.view.action).__doc__ or type(self.view).__doc__ or "").split())
+
+    def get_summary(self) -> str:
+        if self._is_operation():
+            return self.get_description().partition(". ")[0].rstrip(".")
+        options = self.view.model._meta
+        name = options.verbose_name_plural if self.view.action == "list" else f"one {options.verbose_name}"
+        return f"{_SUMMARIES[self.view.action]} {name}"
+
+    def get_override_parameters(self) -> list[Any]:
+        query = self.view.query_serializer()
+        return [query] if query().fields else []
+
+    def _map_basic_serializer(self, serializer: Any, direction: Any) -> Any:
+        schema = super()._map_basic_serializer(serializer, direction)  # type: ignore[no-untyped-call]
+        # A field that a request may leave out is still in every answer.
+        if direction == "response" and "properties" in schema and not isinstance(serializer, ErrorSerializer):
+            schema["required"] = list(schema["properties"])
+        return schema
+
+    def _is_list_view(self, serializer: Any = None) -> bool:
+        return not self._is_operation() and self.view.action == "list"
+
+    def _is_operation(self) -> bool:
+        return hasattr(getattr(self.view, self.view.action), "needs")

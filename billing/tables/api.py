@@ -1,0 +1,56 @@
+"""Batches of usage, which follow the rules of the `usage` table."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from billing.core.api.fields import BoundedList, MomentField, NameField
+from billing.core.api.serializers import Strict
+from billing.core.api.views import Endpoint, operation
+from billing.network.models import Nas, NetworkClass
+from billing.subscribers.models import Source
+from billing.tables.usage import BadCell, usage_record
+from billing.usage.actions import store_batch
+from billing.usage.api import bytes_field, seconds_field
+from billing.usage.store import NewUsage
+
+MOST_RECORDS = 10_000
+
+
+class NewUsageSerializer(Strict):
+    reference = serializers.CharField(max_length=200, help_text="A record whose reference was seen before is skipped.")
+    source = serializers.ChoiceField(Source.values)  # type: ignore[assignment]
+    identifier = serializers.CharField(max_length=253, help_text="An address, a login or an interface, by source.")
+    start = MomentField()
+    end = MomentField()
+    bytes_in = bytes_field()
+    bytes_out = bytes_field()
+    seconds = seconds_field(allow_null=True, default=None, help_text="By default, from start to end.")
+    network_class = NameField(NetworkClass, allow_null=True, default=None)
+    nas = NameField(Nas, allow_null=True, default=None)
+
+    def validate(self, attrs: dict[str, Any]) -> NewUsage:
+        try:
+            return usage_record(**attrs | {name: attrs[name] and attrs[name].pk for name in ("network_class", "nas")})
+        except BadCell as error:
+            raise serializers.ValidationError({error.column: f"{error}."}) from None
+
+
+class UsageBatchSerializer(Strict):
+    records = BoundedList(child=NewUsageSerializer(), max_length=MOST_RECORDS)
+
+
+class StoredSerializer(serializers.Serializer[Any]):
+    added = serializers.IntegerField()
+    seen_before = serializers.IntegerField()
+
+
+class UsageBatches(Endpoint):
+    @operation("post", needs="usage.add_usagerecord", body=UsageBatchSerializer, answer=StoredSerializer)
+    def create(self, records: list[NewUsage]) -> dict[str, int]:
+        """Store a batch of usage for rating. It is stored whole or not at all, and is safe to send again."""
+        added = store_batch(self.user, records)
+        return {"added": added, "seen_before": len(records) - added}
+
+
+ROUTES = {"usage-batches": UsageBatches}

@@ -1,0 +1,33 @@
+from django.contrib.auth.models import User
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+
+class Token(models.Model):
+    """It lets a program act as its user. Only a hash is stored, so a copy of the database holds no token."""
+
+    name = models.CharField(max_length=200, help_text="What uses it, such as CRM.")
+    user = models.ForeignKey(User, models.CASCADE, help_text="The token may do all that this user's roles allow.")
+    prefix = models.CharField("begins with", max_length=20, editable=False)
+    digest = models.CharField(max_length=100, unique=True, editable=False)
+    created_at = models.DateTimeField("made", default=timezone.now, editable=False)
+    expires_at = models.DateTimeField("expires", null=True, blank=True, help_text="Empty: never.")
+    used_at = models.DateTimeField("last used", null=True, editable=False)
+    revoked_at = models.DateTimeField("revoked", null=True, editable=False)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = "API token"
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def expired(self) -> bool:
+        return self.expires_at is not None and self.expires_at <= timezone.now()
+
+    def clean(self) -> None:
+        if self.expired:
+            raise ValidationError({"expires_at": _("This moment has already passed.")})

@@ -1,0 +1,58 @@
+"""The routes that are about the API itself."""
+
+from functools import cache
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from drf_spectacular.generators import SchemaGenerator
+from drf_spectacular.renderers import OpenApiJsonRenderer
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.authentication import SessionAuthentication
+
+from billing.core.api.views import Endpoint, operation
+from billing.tokens.api import TokenAuthentication
+
+
+class CallerSerializer(serializers.Serializer[Any]):
+    user = serializers.CharField()
+    roles = serializers.ListField(child=serializers.CharField())
+    permissions = serializers.ListField(child=serializers.CharField())
+    schema = serializers.CharField(help_text="The address of the OpenAPI schema.")
+    docs = serializers.CharField(help_text="The address of the reference page.")
+
+
+class Index(Endpoint):
+    @extend_schema(operation_id="caller", tags=["caller"])
+    @operation("get", needs="", answer=CallerSerializer)
+    def list(self) -> dict[str, Any]:
+        """Whom the token stands for, and what it may do."""
+        return {
+            "user": self.user.username,
+            "roles": self.user.groups.order_by("name").values_list("name", flat=True),
+            "permissions": sorted(self.user.get_all_permissions()),
+            "schema": self.request.build_absolute_uri("schema/"),
+            "docs": self.request.build_absolute_uri("docs/"),
+        }
+
+
+@cache
+def schema_text() -> bytes:
+    from ounce.api.urls import described  # which imports this module
+
+    schema = SchemaGenerator(patterns=described).get_schema(public=True)  # type: ignore[no-untyped-call]
+    return bytes(OpenApiJsonRenderer().render(schema, renderer_context={}))
+
+
+class OpenApi(Endpoint):
+    # The reference page fetches it with the admin's login.
+    authentication_classes = [TokenAuthentication, SessionAuthentication]
+
+    @operation("get", needs="", answer=None)
+    def list(self) -> HttpResponse:
+        return HttpResponse(schema_text(), "application/json")
+
+
+def nowhere(request: HttpRequest) -> JsonResponse:
+    hint = "/api/v1/docs/ lists them" if request.path.endswith("/") else "Addresses end with a slash"
+    return JsonResponse({"code": "not_found", "detail": f"The API has no such address. {hint}."}, status=404)
