@@ -35,7 +35,8 @@ class MonthField(forms.DateField):
     default_error_messages = {"invalid": _("Write the month as 2026-01.")}
 
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{"input_formats": ["%Y-%m"], "label": _("Month")} | kwargs)
+        kwargs.setdefault("label", _("Month"))
+        super().__init__(input_formats=["%Y-%m"], **kwargs)
 
     def prepare_value(self, value: Any) -> Any:
         return f"{value:%Y-%m}" if isinstance(value, date) else value
@@ -126,10 +127,10 @@ class RowFormSet(PaginationInlineFormSet):
 
     def clean(self) -> None:
         super().clean()
-        edited = [form for form in self.forms if form.has_changed() and not form.errors]
+        edited: list[Any] = [form for form in self.forms if form.has_changed() and not form.errors]
         kept = [form for form in edited if not form.cleaned_data.get("DELETE")]
-        for constraint, held in _exclusions(self.model()):
-            for one, other in combinations(kept, 2):
+        for one, other in combinations(kept, 2):
+            for constraint, held in _exclusions(one.instance):
                 columns = [*held, *(["nas"] if "nas" in one.fields else [])]
                 same = all(getattr(one.instance, name) == getattr(other.instance, name) for name in columns)
                 if same and _overlap(one.instance, other.instance):

@@ -16,6 +16,7 @@ from billing.rating import ledger
 from billing.rating.actions import cancel_charges, carry_late_usage
 from billing.rating.explanation import explain
 from billing.rating.models import Allowance, Charge, Package, PackageGrant, TierCounter
+from billing.rating.scale_pages import scale_urls
 from billing.usage.admin import UsagePage
 from billing.usage.models import UsageRecord
 
@@ -105,7 +106,7 @@ class ChargePage(ReadOnlyPage):
         return cancel_by_order(self, request, UsageRecord.objects.filter(id__in=charges.values("usage")))
 
     def site_urls(self) -> list[URLPattern]:
-        return [self.extra_url("ledger/", "ledger", self._ledger, "usage.view_tally")]
+        return [self.extra_url("ledger/", "ledger", self._ledger, "usage.view_tally"), *scale_urls()]
 
     def _ledger(self, request: HttpRequest) -> HttpResponse:
         month = timezone.localdate().replace(day=1)

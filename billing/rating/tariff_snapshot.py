@@ -107,10 +107,7 @@ def _calendars() -> dict[int, DayClasses]:
     listed: dict[int, dict[date, int]] = defaultdict(dict)
     for calendar, day, day_class in models.CalendarDay.objects.values_list("calendar", "date", "day_class"):
         listed[calendar][day] = day_class
-    return {
-        c.pk: DayClasses(c.weekday_id, c.saturday_id, c.sunday_id, c.holiday_id or c.sunday_id, c.country, listed[c.pk])
-        for c in models.Calendar.objects.all()
-    }
+    return {one.pk: one.day_classes(listed[one.pk]) for one in models.Calendar.objects.all()}
 
 
 def _grant(grant: PackageGrant, kinds: dict[int, PackageKind]) -> Grant:

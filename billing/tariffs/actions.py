@@ -1,6 +1,6 @@
 """Drafting and publishing scale versions."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from django.contrib.auth.models import User
 from django.db import connection, transaction
@@ -9,17 +9,20 @@ from django.utils import timezone
 from billing.core.changes import Overtaken, delete_row, save_row
 from billing.core.errors import Refusal
 from billing.core.locks import lock_until_commit
-from billing.core.models import audit
+from billing.core.models import DayClass, audit
 from billing.tariffs.differences import review_stamp
-from billing.tariffs.models import SCALES, ScaleRow, ScaleVersion
+from billing.tariffs.models import SCALES, Calendar, CalendarDay, ScaleRow, ScaleVersion
 
 State = ScaleVersion.State
 
 
-def _lock_draft(pk: int) -> ScaleVersion:
+def lock_version(pk: int) -> ScaleVersion | None:
     """Edits of a draft take turns with each other and with its publication."""
-    version = ScaleVersion.objects.select_for_update().filter(pk=pk).first()
-    if not version:
+    return ScaleVersion.objects.select_for_update().filter(pk=pk).first()
+
+
+def _lock_draft(pk: int) -> ScaleVersion:
+    if not (version := lock_version(pk)):
         raise Refusal("This draft has been deleted.")
     if version.state != State.DRAFT:
         raise Refusal(f"{version} is not a draft.")
@@ -45,6 +48,13 @@ def copy_to_draft(user: User | None, version: ScaleVersion) -> ScaleVersion:
         )
     audit(user, "scale.copied", scale=version.scale, original=version.pk, draft=draft.pk)
     return draft
+
+
+@transaction.atomic
+def move_draft(user: User | None, version: ScaleVersion, starts: datetime) -> None:
+    _lock_draft(version.pk)
+    version.starts = starts
+    save_row(user, version)
 
 
 @transaction.atomic
@@ -93,3 +103,16 @@ def publish_version(
     version.state, version.published_at = State.PUBLISHED, timezone.now()
     version.save()
     audit(user, "scale.published", scale=version.scale, starts=version.starts, id=version.pk, superseded=superseded)
+
+
+@transaction.atomic
+def set_day_class(user: User | None, calendar: Calendar, day: date, day_class: DayClass | None) -> None:
+    """List the day with this class. With none, it follows the calendar's rule again."""
+    Calendar.objects.select_for_update(no_key=True).get(pk=calendar.pk)
+    listed = calendar.days.filter(date=day).first()
+    if day_class:
+        listed = listed or CalendarDay(calendar=calendar, date=day)
+        listed.day_class = day_class
+        save_row(user, listed)
+    elif listed:
+        delete_row(user, listed)

@@ -3,18 +3,20 @@ from typing import Any
 
 from django.contrib import admin
 from django.contrib.auth.models import User
-from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import HttpRequest
-from django.urls import reverse
+from django.shortcuts import redirect
+from django.urls import URLPattern
 from django.utils.html import format_html
-from django.utils.timezone import localtime
-from unfold.forms import PaginationInlineFormSet
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
 
-from billing.core.pages import Inline, NamedPage, Page, list_link
+from billing.core.forms import moment_text
+from billing.core.pages import NamedPage, Page, link, staff
 from billing.tariffs import models
-from billing.tariffs.actions import copy_to_draft, publish_version
-from billing.tariffs.schedules import check_cover
+from billing.tariffs.actions import copy_to_draft, discard_draft, publish_version
+from billing.tariffs.editor import editor_url, editor_urls
+from billing.tariffs.time_pages import CalendarPage, SchedulePage
 
 State = models.ScaleVersion.State
 
@@ -37,44 +39,14 @@ class PackageTypePage(NamedPage):
     list_display = ["name", "priority", "unit", "closes", "skip_free"]
 
 
-class CalendarDays(Inline):
-    model = models.CalendarDay
-
-
-@admin.register(models.Calendar)
-class CalendarPage(NamedPage):
-    list_display = ["name", "weekday", "saturday", "sunday", "country", "holiday"]
-    inlines = [CalendarDays]
-
-
-class WholeDay(PaginationInlineFormSet):
-    def clean(self) -> None:
-        super().clean()
-        if not any(self.errors):
-            periods = [form.cleaned_data for form in self.forms if form.cleaned_data]
-            try:
-                check_cover((period["start"], period["end"]) for period in periods if not period.get("DELETE"))
-            except ValueError as error:
-                raise ValidationError(f"{error}.") from None
-
-
-class SchedulePeriods(Inline):
-    model = models.SchedulePeriod
-    formset = WholeDay
-
-
-@admin.register(models.Schedule)
-class SchedulePage(NamedPage):
-    list_display = ["name", "periods"]
-    inlines = [SchedulePeriods]
-
-    def periods(self, schedule: models.Schedule) -> str:
-        return ", ".join(map(str, schedule.periods.select_related("time_class")))
+admin.site.register(models.Calendar, CalendarPage)
+admin.site.register(models.Schedule, SchedulePage)
 
 
 @admin.register(models.ScaleVersion)
 class ScaleVersionPage(Page):
-    list_display = ["scale", "starts", "state", "published_at", "rows", "try_it"]
+    list_display = ["rows", "state", "published_at"]
+    list_display_links = None
     list_filter = ["scale", "state"]
     actions = ["copy", "publish"]
 
@@ -87,18 +59,22 @@ class ScaleVersionPage(Page):
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return super().has_delete_permission(request) and (obj is None or obj.state == State.DRAFT)
 
-    def rows(self, version: models.ScaleVersion) -> str:
-        page = f"tariffs_{models.SCALES[version.scale]._meta.model_name}"
-        return list_link(page, f"{version.rows.count()} rows", version__id__exact=version.pk)
+    def site_urls(self) -> list[URLPattern]:
+        return editor_urls()
 
-    @admin.display(description="")
-    def try_it(self, version: models.ScaleVersion) -> str:
-        url = reverse("what_if", query={"draft": version.pk})
-        return (
-            format_html('<a class="text-primary-600" href="{}">What-if</a>', url)
-            if version.state == State.DRAFT
-            else ""
-        )
+    def get_actions(self, request: HttpRequest) -> Any:
+        """Django's deletion would list every row of a draft. The editor discards one."""
+        return {name: action for name, action in super().get_actions(request).items() if name != "delete_selected"}
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        discard_draft(staff(request), obj)
+
+    def response_post_save_add(self, request: HttpRequest, obj: Any) -> Any:
+        return redirect(editor_url(obj))
+
+    @admin.display(description=_("Version"), ordering="starts")
+    def rows(self, version: models.ScaleVersion) -> str:
+        return link(editor_url(version), version)
 
     @admin.action(description="Copy to a draft", permissions=["add"])
     def copy(self, request: HttpRequest, versions: QuerySet[models.ScaleVersion]) -> None:
@@ -111,26 +87,25 @@ class ScaleVersionPage(Page):
             self.attempt(request, partial(self._publish, version))
 
     def _copy(self, version: models.ScaleVersion, user: User) -> str:
-        return f"Made {copy_to_draft(user, version)}. Set its date, change its rows, then publish it."
+        return gettext("Made %s. Change its rows, then publish it.") % copy_to_draft(user, version)
 
     def _publish(self, version: models.ScaleVersion, user: User) -> str:
         publish_version(user, version)
-        month = f"{localtime(version.starts):%Y-%m}"
-        past = f" Usage already rated keeps its charges until `ounce rerate {month}`, or until its month is closed."
-        return f"{version} is in place.{past if version.starts < localtime() else ''}"
+        return gettext("Published. It takes effect from %s.") % moment_text(version.starts)
 
 
 class ScaleRowPage(Page):
-    """One page for every scale, built from the columns that the scale declares."""
+    """A scale's rows as a plain list, across its versions. Staff work in the editor."""
 
-    empty_value_display = "any"
-    ordering = ["-version__starts", "-version_id", "id"]
+    empty_value_display = _("any")
+    show_full_result_count = False
+    ordering = ["-id"]
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         return ["version", *self.model.COLUMNS, self.model.VALUE]
 
     def get_list_display(self, request: HttpRequest) -> Any:
-        @admin.display(description=self.model.VALUE)
+        @admin.display(description=self.model._meta.get_field(self.model.VALUE).verbose_name)
         def value(row: models.ScaleRow) -> str:
             return row.value_text
 
@@ -138,11 +113,11 @@ class ScaleRowPage(Page):
 
     @admin.display(description="Version", ordering="version__starts")
     def of_version(self, row: models.ScaleRow) -> str:
-        starts = f"{localtime(row.version.starts):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
-        return format_html('<span class="whitespace-nowrap">{}</span> {}', starts, row.version.state)
+        starts = moment_text(row.version.starts)
+        return format_html('<span class="whitespace-nowrap">{}</span> {}', starts, row.version.get_state_display())
 
     def get_list_filter(self, request: HttpRequest) -> Any:
-        return [("version", admin.RelatedOnlyFieldListFilter), *self.model.COLUMNS]
+        return ["version", *self.model.COLUMNS]
 
     def get_list_select_related(self, request: HttpRequest) -> Any:
         return [field.name for field in self.opts.fields if field.is_relation]
@@ -159,9 +134,9 @@ class ScaleRowPage(Page):
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "version":
             kwargs["queryset"] = models.ScaleVersion.objects.filter(scale=self.model.SCALE, state=State.DRAFT)
-            kwargs["help_text"] = "Only a draft can change. Copy a published version on the Scale versions page."
+            kwargs["help_text"] = _("Only a draft can change.")
         elif db_field.blank:
-            kwargs["empty_label"] = "any"
+            kwargs["empty_label"] = _("any")
         return super().formfield_for_foreignkey(db_field, request, **kwargs)
 
 

@@ -46,7 +46,7 @@ def differences(old: ScaleVersion | None, new: ScaleVersion, most: int | None = 
             f"""SELECT max(id) FILTER (WHERE version_id <> %(new)s), max(id) FILTER (WHERE version_id = %(new)s)
                 FROM {model._meta.db_table} WHERE version_id IN (%(old)s, %(new)s)
                 GROUP BY {", ".join(cells)} HAVING count(*) = 1 OR min({value}) <> max({value}) ORDER BY 2, 1""",
-            {"old": old and old.pk, "new": new.pk},
+            {"old": old.pk if old else None, "new": new.pk},
         )
         pairs = cursor.fetchall()
     rows = model.with_names().in_bulk([pk for pair in pairs[:most] for pk in pair if pk])

@@ -24,6 +24,9 @@ class Table(Generic[V]):
         self._shapes = sorted({shape(cells) for cells in self._rows}, reverse=True)
         self._answers: dict[Cells, Row[V] | None] = {}
 
+    def rows(self) -> Iterable[Row[V]]:
+        return self._rows.values()
+
     def best(self, facts: Cells) -> Row[V] | None:
         if facts not in self._answers:
             if len(self._answers) >= ANSWERS_KEPT:

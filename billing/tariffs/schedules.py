@@ -6,6 +6,13 @@ from datetime import time
 from billing.core.clock import DAY, time_of_day
 
 
+class Uncovered(ValueError):
+    def __init__(self, message: str, period: tuple[time, time], edge: str) -> None:
+        """`edge` says whether the period's start or its end is at fault."""
+        super().__init__(message)
+        self.period, self.edge = period, edge
+
+
 def check_cover(periods: Iterable[tuple[time, time]]) -> None:
     """Raise ValueError at the first gap or overlap. A period may run past midnight."""
     ordered = sorted(periods)
@@ -13,12 +20,14 @@ def check_cover(periods: Iterable[tuple[time, time]]) -> None:
         raise ValueError("A schedule needs at least one period")
     for (start, end), (following, _) in zip(ordered, [*ordered[1:], ordered[0]], strict=True):
         if len(ordered) > 1 and start == following:
-            raise ValueError(f"Two periods start at {start}")
+            raise Uncovered(f"Two periods start at {start}", (start, end), "start")
         room = (time_of_day(following) - time_of_day(start)) % DAY or DAY
         length = (time_of_day(end) - time_of_day(start)) % DAY or DAY
         # 18:59:59 means up to 19:00, and so does the 18:59 that a spreadsheet makes of it.
         slack = 1 if end.second == 59 else 60 if (end.minute % 5, end.second) == (4, 0) else 0
         if length > room:
-            raise ValueError(f"The period that ends at {end} overlaps the one that starts at {following}")
+            raise Uncovered(
+                f"The period that ends at {end} overlaps the one that starts at {following}", (start, end), "end"
+            )
         if room - length not in (0, slack):
-            raise ValueError(f"No period covers the time from {end} to {following}")
+            raise Uncovered(f"No period covers the time from {end} to {following}", (start, end), "end")

@@ -7,6 +7,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MinValueValidator
 from django.db import models
 from django.utils.timezone import localtime
+from django.utils.translation import gettext
 
 from billing.core.models import AccessZone, Branch, ClientType, ConnectionType, DayClass, TimeClass
 from billing.core.units import UNIT_SIZE, plain
@@ -41,7 +42,10 @@ class ScaleVersion(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_scale_display()} from {localtime(self.starts):%Y-%m-%d %H:%M} ({self.state})"
+        starts, state = f"{localtime(self.starts):%Y-%m-%d %H:%M}", self.get_state_display().lower()
+        return gettext("{scale} from {starts} ({state})").format(
+            scale=self.get_scale_display(), starts=starts, state=state
+        )
 
     @property
     def rows(self) -> "models.QuerySet[Any]":
@@ -62,7 +66,7 @@ class ScaleRow(models.Model):
 
     def __str__(self) -> str:
         cells = [str(cell) for column in self.COLUMNS if (cell := getattr(self, column))]
-        return f"{', '.join(cells) or 'any'} → {self.value_text}"
+        return f"{', '.join(cells) or gettext('any')} → {self.value_text}"
 
     @property
     def value_text(self) -> str:

@@ -1,10 +1,13 @@
 """Calendars give a day its class, and schedules a time of day."""
 
+from collections.abc import Mapping
+from datetime import date
+
 from django.core.exceptions import ValidationError
 from django.db import models
 
 from billing.core.models import DayClass, Named, TimeClass
-from billing.tariffs.calendars import public_holidays
+from billing.tariffs.calendars import DayClasses, public_holidays
 
 
 class Calendar(Named):
@@ -25,6 +28,10 @@ class Calendar(Named):
                 public_holidays(self.country)
         except NotImplementedError:
             raise ValidationError({"country": f"{self.country!r} is not a country code such as BG or DE-BY."}) from None
+
+    def day_classes(self, listed: Mapping[date, int]) -> DayClasses:
+        week = self.weekday_id, self.saturday_id, self.sunday_id
+        return DayClasses(*week, self.holiday_id or self.sunday_id, self.country, listed)
 
 
 class CalendarDay(models.Model):

@@ -1,0 +1,99 @@
+"""A scale version as the editor's grid shows it: cells by name, filtered by column."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple, cast
+
+from django import forms
+from django.db.models import Field, QuerySet
+from django.utils.safestring import SafeString
+from django.utils.text import capfirst
+from django.utils.translation import get_language, gettext
+
+from billing.core.forms import RowForm
+from billing.core.lists import options
+from billing.core.units import plain
+from billing.tariffs.models import SCALES, ScaleRow, ScaleVersion
+
+# In a filter: only the rows that leave this cell empty.
+ANY = "*"
+
+
+class Column(NamedTuple):
+    field: "Field[Any, Any]"
+    # What a cell can hold, by its stored value. None for a price or a number.
+    names: dict[Any, str] | None
+
+    @property
+    def title(self) -> str:
+        return str(capfirst(self.field.verbose_name))
+
+    @property
+    def options(self) -> SafeString:
+        return options((name, "") for name in (self.names or {}).values())
+
+    def text(self, stored: object) -> str:
+        if self.names is None:
+            return plain(stored) if isinstance(stored, Decimal) else str(stored)
+        return self.names.get(stored, "")
+
+
+class Grid:
+    def __init__(self, version: ScaleVersion) -> None:
+        self.version, self.model = version, SCALES[version.scale]
+        fields = {field.name: field for field in self.model._meta.fields}
+        self.columns = [Column(fields[name], _names(fields[name])) for name in (*self.model.COLUMNS, self.model.VALUE)]
+
+    def rows(self, filters: Mapping[str, Any]) -> QuerySet[Any]:
+        """A filter takes one name exactly if there is such a name, and else every name that contains it."""
+        rows = self.version.rows.order_by(*self.model.stored_columns()[:-1])
+        for field, names in self.columns:
+            if not (typed := filters.get(field.name, "").strip().replace("\0", "")):
+                continue
+            if typed == ANY:
+                rows = rows.filter(**{field.name: "" if field.choices else None})
+            elif names is None:
+                rows = rows.filter(**{f"{field.name}__contains": typed})
+            else:
+                exact = [key for key, name in names.items() if name == typed]
+                alike = [key for key, name in names.items() if typed.casefold() in name.casefold()]
+                rows = rows.filter(**{f"{field.name}__in": exact or alike})
+        return rows
+
+    def cells(self, row: ScaleRow) -> list[str]:
+        return [column.text(getattr(row, column.field.attname)) for column in self.columns]
+
+    def _named_by(self, filters: Mapping[str, Any]) -> dict[str, str]:
+        typed = ((field.name, filters.get(field.name, ""), names or {}) for field, names in self.columns)
+        return {column: name for column, name, names in typed if name in names.values()}
+
+    def form(self, row: ScaleRow | None, data: Any = None, filters: Mapping[str, Any] | None = None) -> RowForm:
+        """A new row starts with the names that the grid is filtered by."""
+        names = [column.field.name for column in self.columns]
+        initial = dict(zip(names, self.cells(row), strict=True)) if row else self._named_by(filters or {})
+        if data and get_language() == "ru" and self.columns[-1].names is None:
+            data = data.copy()
+            data[names[-1]] = data.get(names[-1], "").replace(",", ".")
+        kind = forms.modelform_factory(self.model, RowForm, fields=names, formfield_callback=_input)
+        return cast(
+            RowForm, kind(data, instance=row or self.model(version=self.version), initial=initial, auto_id=False)
+        )
+
+
+def _input(field: "Field[Any, Any]", **kwargs: Any) -> forms.Field | None:
+    """Names are typed, with suggestions. A drop-down in each cell would be slow to build and to use."""
+    attributes = {"class": "plain wide", "list": f"names-{field.name}", "autocomplete": "off"}
+    box = forms.TextInput(
+        attributes | {"placeholder": gettext("any") if field.blank else "", "aria-label": capfirst(field.verbose_name)}
+    )
+    if field.is_relation:
+        unknown = {"invalid_choice": gettext("Nothing has this name.")}
+        return field.formfield(widget=box, to_field_name="name", error_messages=unknown)
+    return field.formfield(widget=box)
+
+
+def _names(field: "Field[Any, Any]") -> dict[Any, str] | None:
+    if field.choices:
+        return {key: key for key, _ in field.choices}
+    model = field.related_model
+    return dict(model._default_manager.values_list("pk", "name")) if isinstance(model, type) else None
