@@ -1,6 +1,6 @@
 """Every table that can be loaded, each after those that it names."""
 
-from billing.invoicing.models import VatRate
+from billing.invoicing.models import Operator, VatRate
 from billing.network import models as network
 from billing.rating.models import Package, PackageGrant
 from billing.subscribers import models as subscribers
@@ -10,17 +10,12 @@ from billing.tables.special import Addresses, Directories, NetworkClasses, Profi
 from billing.tables.table import Table
 from billing.tables.usage import UsageTable
 from billing.tariffs import models as tariffs
+from billing.usage.models import UsageRecord
 
 _IN_ORDER: list[Table] = [
-    Directories("directories", "directory name | not_commercial"),
+    Directories(),
     NetworkClasses("network_classes", network.NetworkClass, "name | isg_service default"),
-    Profiles(
-        "profiles",
-        network.ProfilePrefix,
-        "profile network network_class | from to comment",
-        key="network profile_id valid_from",
-        held="network profile_id",
-    ),
+    Profiles(),
     KeyedTable("aggregators", network.Aggregator, "name address port | from to"),
     KeyedTable("own_networks", network.OwnNetwork, "network | description from to", key="network valid_from"),
     KeyedTable(
@@ -34,7 +29,7 @@ _IN_ORDER: list[Table] = [
     ),
     KeyedTable("calendars", tariffs.Calendar, "name weekday saturday sunday | country holiday"),
     KeyedTable("calendar_days", tariffs.CalendarDay, "calendar date day_class", key="calendar_id date"),
-    Schedules("schedules", "schedule time_class from to"),
+    Schedules("schedules", tariffs.Schedule, "schedule time_class from to"),
     KeyedTable(
         "services",
         tariffs.Service,
@@ -88,7 +83,10 @@ _IN_ORDER: list[Table] = [
         only={"grant": None},
     ),
     KeyedTable("vat_rates", VatRate, "from percent", key="valid_from"),
-    UsageTable("usage", "reference source identifier start end bytes_in bytes_out | network_class nas seconds"),
+    KeyedTable("operator", Operator, "name currency | address tax_number payment", key=""),
+    UsageTable(
+        "usage", UsageRecord, "reference source identifier start end bytes_in bytes_out | network_class nas seconds"
+    ),
 ]
 
 TABLES = {table.name: table for table in _IN_ORDER}

@@ -1,148 +1,186 @@
 """Turning a sheet's cells into the values of a model's fields."""
 
-import ipaddress
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import UTC, datetime
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.db import models
 
+from billing.core.fields import NetworkField, SecretField
 from billing.core.zone import local_clock
-from billing.tables.dates import LATEST_YEAR, Dates, read_time
+from billing.tables.dates import LATEST_YEAR, DateCell, Dates, read_time
+from billing.tables.names import Names
+from billing.tables.networks import read_address, read_network
 from billing.tables.numbers import Numbers
-from billing.tables.problems import Problems, nearest
-from billing.tables.sheets import Row, Sheet
+from billing.tables.problems import Problems, TooManyProblems, nearest
+from billing.tables.sheets import FREE_TEXT, Batch, Sheet
+from billing.tables.words import SIGNS, VALUES, plain_name, spellings
 from billing.tariffs.tiers import parse_tiers, tiers_text
 
 Field = models.Field[Any, Any]
-Values = dict[str, Any]
+Values = tuple[Any, ...]
 
-YES = {"yes", "y", "true", "1", "да", "истина"}
-NO = {"no", "n", "false", "0", "нет", "не", "ложь"}
-HINTS = 20
-
-
-class Names:
-    """Finds rows by the name or number that tables call them by."""
-
-    def __init__(self) -> None:
-        self._found: dict[type[models.Model], dict[str, models.Model]] = {}
-        self._hints = 0
-        # Rows that had a problem of their own. What refers to them is not reported as well.
-        self.broken: set[tuple[type[models.Model], str]] = set()
-
-    def fetch(self, model: type[models.Model], names: Collection[str]) -> None:
-        found = self._found.setdefault(model, {})
-        if wanted := set(names) - found.keys() - {""}:
-            found.update(model._default_manager.in_bulk(wanted, field_name=label_of(model)))
-
-    def forget(self, model: type[models.Model]) -> None:
-        self._found.pop(model, None)
-
-    def get(self, model: type[models.Model], name: str) -> models.Model:
-        if name in self._found[model]:
-            return self._found[model][name]
-        if (model, name) in self.broken:
-            raise AlreadyReported
-        self._hints += 1
-        names = model._default_manager.values_list(label_of(model), flat=True)
-        hint = nearest(name, names.iterator()) if self._hints <= HINTS else ""
-        raise ValueError(f"There is no {model._meta.verbose_name} {name!r}{hint}")
+REMEMBERED = 20_000
+_ERROR = re.compile(r"#(N/A|Н/Д|[A-ZА-Я/0-]{3,}[!?])")
+_SHORTENED = re.compile(r"\d([.,]\d+)?E\+[1-9]\d")
 
 
-class AlreadyReported(Exception):
-    pass
+class _Bad(NamedTuple):
+    """In place of a value. The cause is empty if another row's problem covers it."""
 
-
-def label_of(model: type[models.Model]) -> str:
-    return "number" if hasattr(model, "number") else "name"
+    cause: str
 
 
 class CellReader:
     def __init__(self, sheet: Sheet, fields: Mapping[str, Field], names: Names, problems: Problems) -> None:
-        self.sheet = sheet
-        self.fields = fields
-        self.problems = problems
-        self._names = names
+        self.sheet, self.fields = sheet, fields
+        self._names, self._problems = names, problems
         numeric = [
             c for c, f in fields.items() if isinstance(f, models.IntegerField | models.DecimalField) or c == "price"
         ]
         dated = [column for column, field in fields.items() if isinstance(field, models.DateField)]
         self._numbers = Numbers(lambda: self._cells(numeric), sheet.delimiter, sheet.options.decimal)
         self._dates = Dates(lambda: self._cells(dated), local_clock().zone, sheet.options.dates)
+        # Typed, because a workbook's number cell and a text cell with the same characters may differ.
+        self._readers = {
+            column: lru_cache(REMEMBERED, typed=True)(partial(_value, field, self._parser(column, field)))
+            for column, field in fields.items()
+        }
 
-    def read(self, rows: list[Row]) -> Iterator[tuple[Row, Values | None]]:
-        """Each row's values by field name, or None for a row whose problems were reported."""
+    def read(self, batch: Batch) -> Iterator[tuple[int, Values]]:
+        """The good rows' numbers and values, in the order of the fields and with ids for names."""
+        columns, bad = [], set()
         for column, field in self.fields.items():
-            if isinstance(field, models.ForeignKey):
-                self._names.fetch(field.related_model, {row.cells.get(column, "") for row in rows})
-        for row in rows:
-            values = {}
-            for column, field in self.fields.items():
-                try:
-                    values[field.name] = self._value(field, row.cells.get(column, ""))
-                except ValueError as error:
-                    self.problems.add(self.sheet.path, str(error), row.number, column)
-                except ValidationError as error:
-                    self.problems.add(self.sheet.path, " ".join(error.messages), row.number, column)
-                except AlreadyReported:
-                    pass
-            yield row, values if len(values) == len(self.fields) else None
+            columns.append(values := self._column(column, field, batch.column(column)))
+            if _Bad in set(map(type, values)):
+                for number, value in zip(batch.numbers, values, strict=True):
+                    if isinstance(value, _Bad):
+                        bad.add(number)
+                        if value.cause:
+                            self.report(value.cause, number, column)
+        rows = zip(batch.numbers, zip(*columns, strict=True), strict=True)
+        return (row for row in rows if row[0] not in bad) if bad else rows
 
-    def passes(self, row: Row, instance: models.Model) -> bool:
+    def passes(self, number: int, instance: models.Model) -> bool:
         """Run the model's own checks, the same that its admin page runs."""
         try:
             instance.clean()
         except ValidationError as error:
             columns = {field.name: column for column, field in self.fields.items()}
             for name, messages in error.update_error_dict({}).items():
-                self.problems.add(self.sheet.path, " ".join(messages[0].messages), row.number, columns.get(name))
+                self.report(" ".join(messages[0].messages), number, columns.get(name))
             return False
         return True
 
+    def report(self, cause: str, number: int, column: str | None = None) -> None:
+        self._problems.add(self.sheet.place, cause, number, column)
+
     def _cells(self, columns: list[str]) -> Iterator[str]:
-        return (row.cells.get(column, "") for row in self.sheet.rows() for column in columns)
+        try:
+            for batch in self.sheet.batches(Problems()):
+                for column in columns:
+                    yield from batch.cells.get(column, ())
+        except TooManyProblems:
+            return
 
-    def _value(self, field: Field, text: str) -> object:
-        if not text:
-            if not (field.blank or field.has_default()):
-                raise ValueError("The cell is empty")
-            return field.get_default()
+    def _column(self, column: str, field: Field, cells: list[str]) -> list[Any]:
+        read = self._readers[column]
         if isinstance(field, models.ForeignKey):
-            return self._names.get(field.related_model, text)
-        value = self._parse(field, text)
-        field.run_validators(value)
-        return value
+            ids: dict[str, Any] = self._names.ids(field.related_model, cells)
+            for name in dict.fromkeys(cell for cell in cells if cell not in ids):
+                ids[name] = _Bad(self._names.why_not(field.related_model, name)) if name else read(name)
+            return list(map(ids.__getitem__, cells))
+        return _all_at_once(field, cells) or list(map(read, cells))
 
-    def _parse(self, field: Field, text: str) -> object:
+    def _parser(self, column: str, field: Field) -> Callable[[str], object]:
         if field.choices:
-            return _choice([value for value, _ in field.flatchoices], text)
-        if field.name == "price":
-            return tiers_text(parse_tiers(text, self._numbers.decimal))
-        match field:
-            case models.BooleanField():
-                return _choice([*YES, *NO], text, shown=["yes", "no"]) in YES
-            case models.DateTimeField():
-                return _storable(self._dates.moment(text), field)
-            case models.DateField():
-                return self._dates.day(text)
-            case models.TimeField():
-                return read_time(text)
-            case models.IntegerField():
-                return self._numbers.whole(text)
-            case models.DecimalField():
-                return self._numbers.decimal(text)
-            case models.GenericIPAddressField():
-                return _address(text)
-        return field.to_python(" ".join(text.splitlines()))
+            choices = [value for value, _ in field.flatchoices]
+            return partial(_choice, spellings(choices, VALUES), choices)
+        if column == "price":
+            return lambda text: tiers_text(parse_tiers(text, partial(self._figure, text)))
+        if column == "percent":
+            return lambda text: self._figure(text, text.removesuffix("%").rstrip())
+        parsers: dict[type[Field], Callable[[str], object]] = {
+            models.BooleanField: partial(_flag, spellings(["yes", "no"], VALUES)),
+            models.DateTimeField: lambda text: _storable(self._dates.moment(text), field),
+            models.DateField: self._dates.day,
+            models.TimeField: read_time,
+            models.IntegerField: self._numbers.whole,
+            models.DecimalField: self._numbers.decimal,
+            models.GenericIPAddressField: read_address,
+            NetworkField: read_network,
+            SecretField: str,
+            models.TextField: str,
+        }
+        return next((parse for kind, parse in parsers.items() if isinstance(field, kind)), partial(_text, column))
+
+    def _figure(self, cell: str, part: str) -> Any:
+        """A part of a workbook's number cell is still one."""
+        return self._numbers.decimal(type(cell)(part))
 
 
-def _choice(choices: list[str], text: str, shown: list[str] | None = None) -> str:
-    for choice in choices:
-        if choice.casefold() == text.casefold().replace(" ", "_"):
-            return choice
-    raise ValueError(f"{text!r} is not one of {', '.join(shown or choices)}")
+def _value(field: Field, parse: Callable[[str], object], text: str) -> object:
+    if not text:
+        return field.get_default() if field.blank or field.has_default() else _Bad("The cell is empty")
+    if text[0] == "#" and _ERROR.fullmatch(text):
+        return _Bad(f"The cell holds the spreadsheet's error {text}. Mend or calculate its formula, and save again")
+    try:
+        value = parse(text)
+        if field.validators:
+            field.run_validators(value)
+    except ValueError as error:
+        return _Bad(str(error))
+    except ValidationError as error:
+        return _Bad(" ".join(error.messages))
+    return value
+
+
+def _all_at_once(field: Field, cells: list[str]) -> list[Any] | None:
+    """The values of a column of plain digits or plain text, where it is enough to validate its extremes."""
+    digits = isinstance(field, models.IntegerField)
+    if field.choices or field.name == "price" or not (digits or type(field) is models.CharField) or not all(cells):
+        return None
+    whole, longest = "".join(cells), max(cells, key=len)
+    if digits and whole.isascii() and whole.isdigit() and len(longest) < 20:
+        numbers = list(map(int, cells))
+        return numbers if _are_valid(field, [min(numbers), max(numbers)]) else None
+    if digits or not whole.isprintable() or "#" in whole or "E+" in whole or set(map(type, cells)) != {str}:
+        return None
+    return cells if len(field.validators) == 1 and _are_valid(field, [longest]) else None
+
+
+def _are_valid(field: Field, values: Collection[object]) -> bool:
+    try:
+        for value in values:
+            field.run_validators(value)
+    except ValidationError:
+        return False
+    return True
+
+
+def _text(column: str, text: str) -> str:
+    if column not in FREE_TEXT:
+        if isinstance(text, DateCell):
+            raise ValueError(f"The spreadsheet has turned this text into the date {text}. Format the column as text")
+        if _SHORTENED.fullmatch(text):
+            raise ValueError(f"{text!r} was shortened by a spreadsheet and has lost digits. Format the column as text")
+    return " ".join(str(text).replace("\t", " ").splitlines())
+
+
+def _choice(spelt: Mapping[str, str], choices: list[str], text: str) -> str:
+    if text in choices:
+        return str(text)
+    # Punctuation is ignored, which must not make 1 of -1 or 0 of 0.0.
+    if (choice := spelt.get(name := plain_name(text))) and (name == text or not name.isdigit()):
+        return choice
+    raise ValueError(f"{text!r} is not one of {', '.join(choices)}{nearest(text, choices)}")
+
+
+def _flag(spelt: Mapping[str, str], text: str) -> bool:
+    return (SIGNS.get(text) or _choice(spelt, ["yes", "no"], text)) == "yes"
 
 
 def _storable(moment: datetime, field: Field) -> datetime | None:
@@ -152,11 +190,3 @@ def _storable(moment: datetime, field: Field) -> datetime | None:
     if field.name == "valid_to":
         return None
     raise ValueError(f"The year {LATEST_YEAR} can only stand for an open end")
-
-
-def _address(text: str) -> str:
-    try:
-        address = ipaddress.ip_address(text.partition("%")[0])
-    except ValueError:
-        raise ValueError(f"{text!r} is not an IP address") from None
-    return str(getattr(address, "ipv4_mapped", None) or address)

@@ -1,25 +1,24 @@
 """Tables in which a row replaces the one with its key, and absent rows stay."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from django.db import models
+from django.db.models import Count
 
 from billing.core.clock import span
 from billing.core.fields import SecretField, unseal
-from billing.core.progress import progress_bar
-from billing.tables.cells import CellReader, Field, Values, label_of
-from billing.tables.sheets import Row, Sheet
-from billing.tables.table import Load, Table, all_rows, reader_for
-
-WRITTEN_AT_ONCE = 2000
-Key = tuple[object, ...]
+from billing.tables import storing
+from billing.tables.cells import CellReader, Field
+from billing.tables.merging import Merge
+from billing.tables.names import Model
+from billing.tables.sheets import ROWS_AT_ONCE, Batch, Sheet
+from billing.tables.table import ADDED, CHANGED, Load, Result, Rows, Stored, Table, lookup_of, rows_of
 
 
 class KeyedTable(Table):
     """
-    key: the model's columns that identify a row.
+    key: the model's columns that identify a row. With none, the table has one row.
     held: the columns of a thing that only one row can hold at a time.
     kept: columns that keep their stored value when the header lacks them.
     only: limits which stored rows belong to the table.
@@ -28,95 +27,62 @@ class KeyedTable(Table):
     def __init__(
         self,
         name: str,
-        model: type[models.Model],
+        model: Model,
         columns: str,
         key: str = "name",
         held: str = "",
         kept: str = "",
         only: Mapping[str, object] | None = None,
     ) -> None:
-        super().__init__(name, f"{columns}{'' if '|' in columns else '|'} {kept}")
-        self.model = model
+        super().__init__(name, model, f"{columns}{'' if '|' in columns else '|'} {kept}")
         self.key, self.held, self.kept = key.split(), held.split(), kept.split()
-        self.stored = model._default_manager.filter(**only or {}).order_by()
+        self._only = only or {}
+        self.stored: Stored = model._default_manager.filter(**self._only).order_by()
 
-    def load(self, sheet: Sheet, load: Load) -> Counter[str]:
-        return self.load_rows(sheet, all_rows(sheet, load), load)
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
+        self.merge(sheet, lambda: load.batches(sheet), load, result)
 
-    def load_rows(self, sheet: Sheet, rows: list[Row], load: Load) -> Counter[str]:
+    def merge(self, sheet: Sheet, batches: Callable[[], Iterable[Batch]], load: Load, result: Result) -> None:
         fields = {c: f for c, f in self.fields_of(self.model).items() if c in sheet.columns or c not in self.kept}
         # A row may name a later row of its own table, so such columns wait until all rows are in.
         early = {column: field for column, field in fields.items() if field.related_model is not self.model}
-        outcomes = self._merge(reader_for(sheet, early, load), rows, load)
-        if early != fields:
-            again = self._merge(reader_for(sheet, fields, load), [row for row in rows if row.number in outcomes], load)
-            outcomes |= {
-                row: "changed" for row, outcome in again.items() if (outcome, outcomes[row]) == ("changed", "unchanged")
-            }
-        return Counter(outcomes.values())
+        outcomes: set[str] = set()
+        for columns in [fields] if early == fields else [early, fields]:
+            merge = Merge(self, reader := load.reader(sheet, columns), load, result)
+            for batch in batches():
+                merge.take(batch)
+            load.names.forget()
+            if merge.written:
+                self.check(reader, merge)
+            if len(merge.written) >= ROWS_AT_ONCE:
+                storing.analyse(self.model)
+            outcomes.update(result.by_row[merge.rows[pk]] for pk in merge.written)
+        for outcome, verb in ((ADDED, "add"), (CHANGED, "change")):
+            if outcome in outcomes:
+                load.require(sheet, verb, self.model)
 
-    def _merge(self, reader: CellReader, rows: list[Row], load: Load) -> dict[int, str]:
-        """Returns what happened to each good row, by its number."""
-        fields = list(reader.fields.values())
-        parsed: dict[Key, tuple[Row, Any]] = {}
-        with progress_bar(self.name, len(rows), " rows") as bar:
-            for row, values in reader.read(rows):
-                bar.update()
-                if (instance := self._checked(reader, row, values, load)) is None:
-                    continue
-                first_row, first = parsed.setdefault(_of(instance, self.key), (row, instance))
-                if _differ(first, instance, fields):
-                    cause = f"Row {first_row.number} has the same key with other values"
-                    load.problems.add(reader.sheet.path, cause, row.number)
-
-        stored = self._alike([instance for _, instance in parsed.values()], self.key)
-        outcomes, writes = {}, []
-        for key, (row, instance) in parsed.items():
-            old = next(iter(stored.get(key, ())), None)
-            if old:
-                instance.pk = old.pk
-                for field in fields:
-                    if isinstance(field, SecretField) and not getattr(instance, field.name):
-                        setattr(instance, field.name, getattr(old, field.name))
-            outcomes[row.number] = "added" if not old else "changed" if _differ(old, instance, fields) else "unchanged"
-            if outcomes[row.number] != "unchanged":
-                writes.append(instance)
-        self.model._default_manager.bulk_create(
-            writes, WRITTEN_AT_ONCE, update_conflicts=True, unique_fields=["id"], update_fields=[f.name for f in fields]
-        )
-        load.names.forget(self.model)
-        if writes:
-            self.check(reader, {instance.pk: row for row, instance in parsed.values()}, writes)
-        return outcomes
-
-    def _checked(self, reader: CellReader, row: Row, values: Values | None, load: Load) -> models.Model | None:
-        if values is not None and reader.passes(row, instance := self.model(**values)):
-            return instance
-        load.names.broken.add((self.model, row.cells.get(label_of(self.model), "")))
-        return None
-
-    def _alike(self, instances: Sequence[models.Model], columns: list[str]) -> dict[Key, list[Any]]:
-        """The stored rows that may agree with one of the instances on these columns, grouped by them."""
-        groups = defaultdict(list)
-        leading = {getattr(instance, columns[0]) for instance in instances}
-        for stored in self.stored.filter(**{f"{columns[0]}__in": leading}).order_by("id"):
-            groups[_of(stored, columns)].append(stored)
-        return groups
-
-    def check(self, reader: CellReader, rows: dict[int, Row], written: list[Any]) -> None:
+    def check(self, reader: CellReader, merge: Merge) -> None:
         """After writing: name the rows that the database's constraints would refuse at commit."""
-        if not self.held:
-            return
-        new = {instance.pk for instance in written}
-        for group in self._alike(written, self.held).values():
+        for group in self._rivals(list(merge.held)):
             for one, other in self.clashes(group):
-                mine, rival = (other, one) if other.pk in new else (one, other)
-                if mine.pk in new:
+                mine, rival = (other, one) if other.pk in merge.written else (one, other)
+                if mine.pk in merge.written:
                     owner = f" of subscription {rival.subscription}" if hasattr(rival, "subscription") else ""
-                    where = f"row {rows[rival.pk].number}" if rival.pk in rows else f"the stored {rival}{owner}"
+                    where = f"row {merge.rows[rival.pk]}" if rival.pk in merge.rows else f"the stored {rival}{owner}"
                     column = next((c for c, f in reader.fields.items() if f.attname == self.held[0]), "login")
                     cause = f"It is also held by {where} for some of these dates. End the earlier one with `to`"
-                    reader.problems.add(reader.sheet.path, cause, rows[mine.pk].number, column)
+                    reader.report(cause, merge.rows[mine.pk], column)
+
+    def _rivals(self, things: list[object]) -> Iterator[list[Any]]:
+        """The groups of stored rows that hold one thing."""
+        for start in range(0, len(things), ROWS_AT_ONCE):
+            field: Field = self.model._meta.get_field(self.held[0])  # type: ignore[assignment]
+            holders = storing.matching(self.stored, field, things[start : start + ROWS_AT_ONCE])
+            shared = holders.values_list(*self.held).annotate(holders=Count("id")).filter(holders__gt=1)
+            groups = defaultdict(list)
+            for row in storing.matching(self.stored, field, {thing for thing, *_ in shared}).order_by("id"):
+                groups[tuple(getattr(row, column) for column in self.held)].append(row)
+            yield from groups.values()
 
     def clashes(self, group: list[Any]) -> list[tuple[Any, Any]]:
         """Pairs from rows that hold one thing whose dates overlap."""
@@ -127,20 +93,25 @@ class KeyedTable(Table):
             latest = max(latest or row, row, key=lambda held: _dates(held)[1])
         return pairs
 
+    def dump(self, secrets: bool) -> Rows:
+        # The order of ids settles ties between rows, and loading keeps it.
+        return self.rows(self.stored.order_by("id"), secrets)
+
+    def export(self, selected: Stored) -> Rows | None:
+        return None if self._only and selected.exclude(**self._only).exists() else self.rows(selected, False)
+
+    def rows(self, stored: Stored, secrets: bool) -> Rows:
+        fields = list(self.fields_of(self.model).values())
+        rows = rows_of(stored, [lookup_of(field) for field in fields])
+        if not (sealed := {at for at, field in enumerate(fields) if isinstance(field, SecretField)}):
+            return rows
+        shown: Callable[[Any], str] = unseal if secrets else lambda value: ""
+        return ([shown(cell) if at in sealed else cell for at, cell in enumerate(row)] for row in rows)
+
+    def count_shared_keys(self) -> int:
+        """Pages can store rows that the table's key does not tell apart."""
+        return self.stored.values(*self.key).annotate(rows=Count("id")).filter(rows__gt=1).count() if self.key else 0
+
 
 def _dates(row: Any) -> tuple[int, int]:
     return span(row.valid_from, row.valid_to)
-
-
-def _of(instance: models.Model, columns: list[str]) -> Key:
-    return tuple([getattr(instance, column) for column in columns])
-
-
-def _differ(one: models.Model, other: models.Model, fields: list[Field]) -> bool:
-    if one is other:
-        return False
-    for field in fields:
-        values = [getattr(instance, field.attname) for instance in (one, other)]
-        if len(set(map(unseal, values) if isinstance(field, SecretField) else values)) > 1:
-            return True
-    return False

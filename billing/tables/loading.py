@@ -1,7 +1,8 @@
 """Loading files of tables, all or nothing."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,75 +13,66 @@ from billing.core.errors import Refusal
 from billing.core.locks import lock_until_commit
 from billing.core.models import audit
 from billing.tables.catalogue import TABLES
-from billing.tables.problems import Problems, nearest
-from billing.tables.sheets import Options, Sheet, plain_name
-from billing.tables.table import Load
-
-TEXT_SUFFIXES = {".csv", ".tsv", ".txt"}
-WORKBOOK_SUFFIXES = {".xlsx", ".xls", ".ods"}
+from billing.tables.finding import Finder
+from billing.tables.problems import Problems, TooManyProblems
+from billing.tables.sheets import Options
+from billing.tables.table import ADDED, CHANGED, REFUSED, Change, Load, Result
 
 
 class Loaded(NamedTuple):
-    path: Path
-    encoding: str
+    place: str
+    table: str
     counts: Counter[str]
+    # The first few of each kind, after a dry run.
+    changes: list[Change]
+
+
+class Outcome(NamedTuple):
+    """Nothing was stored if there are problems."""
+
+    sheets: list[Loaded]
+    problems: Problems
+    remarks: list[str]
 
 
 def load_tables(user: User | None, paths: Iterable[Path], options: Options, dry_run: bool = False) -> list[Loaded]:
-    """Raises a Refusal that lists every problem. Of two files for one table, the later wins."""
-    load = Load(user)
-    files = [(name, file) for path in paths for name, file in _table_files(path, load.problems)]
-    order = list(TABLES)
-    sheets = [
-        (name, _sheet(name, file, options, load.problems))
-        for name, file in sorted(files, key=lambda f: order.index(f[0]))
-    ]
-    # With a file unreadable, rows that refer to it would only bury the cause.
-    load.problems.refuse_if_any()
-    try:
-        with transaction.atomic():
-            lock_until_commit("loading tables")
-            loaded = [
-                Loaded(sheet.path, sheet.encoding, TABLES[name].load(sheet, load)) for name, sheet in sheets if sheet
-            ]
-            load.problems.refuse_if_any()
-            connection.check_constraints()
-            if changes := {str(file.path): file.counts for file in loaded if file.counts.keys() & {"added", "changed"}}:
-                audit(user, "tables.loaded", files=changes)
-            transaction.set_rollback(dry_run)
-    except (IntegrityError, DataError) as error:
-        raise Refusal(f"The database refused the tables, and nothing was loaded: {str(error).strip()}") from error
-    return loaded
+    """Raises a Refusal that lists every problem."""
+    outcome = try_loading(user, paths, options, dry_run)
+    if outcome.problems:
+        raise Refusal(str(outcome.problems))
+    return outcome.sheets
 
 
-def _table_files(path: Path, problems: Problems) -> Iterator[tuple[str, Path]]:
-    if not path.exists():
-        problems.add(path, "There is no such file or folder")
-        return
-    files = [path]
-    if path.is_dir():
-        # Editors leave hidden and lock files beside the real ones.
-        visible = (file for file in sorted(path.iterdir()) if not file.name.startswith((".", "~$")))
-        files = [file for file in visible if file.suffix.lower() in TEXT_SUFFIXES | WORKBOOK_SUFFIXES]
-        files = [file for file in files if file.suffix.lower() != ".txt" or plain_name(file.stem) in TABLES]
-        if not files:
-            problems.add(path, "The folder holds no CSV files")
-    for file in files:
-        name = plain_name(file.name.partition(".")[0])
-        if file.suffix.lower() in WORKBOOK_SUFFIXES:
-            problems.add(file, "Workbooks cannot be loaded. Save each sheet as a CSV file named after its table")
-        elif name in TABLES:
-            yield name, file
-        else:
-            hint = nearest(name, TABLES) or f". The tables are {', '.join(TABLES)}"
-            problems.add(file, f"A file is named after its table, and there is no table {name!r}{hint}")
+def try_loading(
+    user: User | None, paths: Iterable[Path], options: Options, dry_run: bool, root: Path | None = None
+) -> Outcome:
+    """A user needs the permissions that the pages ask for. Of two files for one table, the later wins."""
+    load, results = Load(user, dry_run), []
+    finder, order = Finder(load, options, root), list(TABLES.values())
+    with suppress(TooManyProblems):
+        sheets = sorted((one for path in paths for one in finder.sheets(path)), key=lambda one: order.index(one[0]))
+        try:
+            with transaction.atomic():
+                lock_until_commit("loading tables")
+                for table, sheet in sheets:
+                    results.append((sheet.place, table.name, result := Result()))
+                    table.load(sheet, load, result)
+                if not load.problems and not dry_run:
+                    connection.check_constraints()
+                    _audit(user, [_summed_up(*one, load.problems) for one in results])
+                transaction.set_rollback(dry_run or bool(load.problems))
+        except (IntegrityError, DataError) as error:
+            load.problems.add("The database refused the tables", " ".join(str(error).split()))
+    return Outcome([_summed_up(*one, load.problems) for one in results], load.problems, load.remarks)
 
 
-def _sheet(name: str, file: Path, options: Options, problems: Problems) -> Sheet | None:
-    try:
-        return Sheet(file, TABLES[name].required, TABLES[name].optional, options)
-    except OSError as error:
-        problems.add(file, f"It cannot be read: {error.strerror}")
-    except ValueError as error:
-        problems.add(file, str(error))
-    return None
+def _summed_up(place: str, table: str, result: Result, problems: Problems) -> Loaded:
+    refused = problems.rows_of(place)
+    result.by_row |= dict.fromkeys(refused, REFUSED)
+    changes = [change for change in result.changes if change.row not in refused]
+    return Loaded(place, table, result.counts + Counter(result.by_row.values()), changes)
+
+
+def _audit(user: User | None, sheets: list[Loaded]) -> None:
+    if files := {sheet.place: sheet.counts for sheet in sheets if sheet.counts.keys() & {ADDED, CHANGED}}:
+        audit(user, "tables.loaded", files=files)

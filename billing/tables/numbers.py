@@ -12,6 +12,17 @@ _FORMS = {
     ",": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?([eE][+-]?\d{1,2})?", re.ASCII),
 }
 LONGEST = 60
+_EXPONENT = re.compile(r"\d[.,]?[eE][+-]?\d")
+
+
+class Figure(str):
+    """A workbook's number cell. Its point is a decimal point, however the sheet's texts write theirs."""
+
+
+def is_shortened(number: Decimal) -> bool:
+    """Spreadsheets save 6 digits of a number of 12 or more in CSV, and 15 of any number in a workbook."""
+    _, digits, exponent = number.as_tuple()
+    return int(exponent) > 0 and number.adjusted() >= (11 if len(digits) <= 6 else 15)
 
 
 class Numbers:
@@ -28,16 +39,17 @@ class Numbers:
     def whole(self, text: str) -> int:
         if text.isascii() and text.isdigit() and len(text) < LONGEST:
             return int(text)
-        if re.search(r"\d[eE]", text):
-            raise ValueError(f"{text!r} was shortened by a spreadsheet and may have lost digits. Write it in full")
         number = self._read(text, whole=True)
+        if _EXPONENT.search(text) and is_shortened(number):
+            raise ValueError(f"{text!r} was shortened by a spreadsheet and may have lost digits. Write it in full")
         if number != int(number):
             raise ValueError(f"{text!r} is not a whole number")
         return int(number)
 
     def _read(self, text: str, whole: bool) -> Decimal:
         compact = _SPACES.sub("", text).replace("−", "-")
-        marks = [mark for mark in self._chosen or ".," if len(compact) < LONGEST and _FORMS[mark].fullmatch(compact)]
+        allowed = "." if isinstance(text, Figure) else self._chosen or ".,"
+        marks = [mark for mark in allowed if len(compact) < LONGEST and _FORMS[mark].fullmatch(compact)]
         if not marks:
             raise ValueError(f"{text!r} is not a number")
         mark = marks[0]
@@ -53,10 +65,9 @@ class Numbers:
             other = "," if written == "." else "."
             if whole and not text.endswith("000"):
                 return other
-            # Spreadsheets separate with semicolons exactly where they write decimal commas.
-            usual = "," if self._delimiter == ";" else "."
-            if written == usual or (whole and other == usual):
-                return usual
+            # Where points stand between thousands, spreadsheets separate cells with semicolons.
+            if self._delimiter != ";" and (written == "." or (whole and self._delimiter == ",")):
+                return "."
         raise ValueError(
             f"{text!r} could be a fraction or thousands. Settle it with --decimal point or --decimal comma"
         )
@@ -65,7 +76,7 @@ class Numbers:
     def _clues(self) -> set[str]:
         clues = set()
         for cell in self._figures():
-            for figure in re.findall(r"\d[\d.,]*\d", cell):
+            for figure in () if cell.isdigit() or isinstance(cell, Figure) else re.findall(r"\d[\d.,]*\d", cell):
                 marks = [mark for mark, form in _FORMS.items() if form.fullmatch(figure)]
                 if len(marks) == 1:
                     clues.add(marks[0])

@@ -1,17 +1,32 @@
 """Keyed tables with a rule of their own, and schedules."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import time
 from typing import Any
 
 from django.db import models
 
 from billing.core import models as core
-from billing.network.models import NetworkClass, Profile
+from billing.network.models import NetworkClass, Profile, ProfilePrefix
 from billing.tables.cells import CellReader
 from billing.tables.keyed import KeyedTable
-from billing.tables.sheets import Row, Sheet
-from billing.tables.table import Load, Table, all_rows, loose_field, reader_for
+from billing.tables.merging import Merge
+from billing.tables.sheets import Batch, Sheet
+from billing.tables.table import (
+    ADDED,
+    CHANGED,
+    NOTHING,
+    UNCHANGED,
+    Change,
+    Load,
+    Result,
+    Rows,
+    Stored,
+    Table,
+    loose_field,
+    rows_of,
+)
 from billing.tariffs.models import Schedule, SchedulePeriod
 from billing.tariffs.schedules import check_cover
 
@@ -27,28 +42,40 @@ DIRECTORIES: dict[str, type[core.Named]] = {
 
 
 class Directories(Table):
-    def load(self, sheet: Sheet, load: Load) -> Counter[str]:
+    def __init__(self) -> None:
+        super().__init__("directories", core.Branch, "directory name | not_commercial")
+        self.models = list(DIRECTORIES.values())
+        self._parts = {
+            name: KeyedTable(name, model, "name", kept="not_commercial" if model is core.Branch else "")
+            for name, model in DIRECTORIES.items()
+        }
+
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
         directory = loose_field("directory", models.CharField(choices=[(name, name) for name in DIRECTORIES]))
-        rows = defaultdict(list)
-        for row, values in reader_for(sheet, {"directory": directory}, load).read(all_rows(sheet, load)):
-            if values:
-                rows[values["directory"]].append(row)
-        counts: Counter[str] = Counter()
-        for name, own in rows.items():
-            table = KeyedTable(name, DIRECTORIES[name], "name", kept="not_commercial" if name == "branch" else "")
-            counts += table.load_rows(sheet, own, load)
-        return counts
+        reader, batches = load.reader(sheet, {"directory": directory}), defaultdict(list)
+        for batch in load.batches(sheet):
+            named = {number: name for number, (name,) in reader.read(batch)}
+            for name in dict.fromkeys(named.values()):
+                batches[name].append(batch.where([named.get(number) == name for number in batch.numbers]))
+        for name, own in batches.items():
+            self._parts[name].merge(sheet, own.copy, load, result)
+
+    def dump(self, secrets: bool) -> Rows:
+        for part in self._parts.values():
+            yield from self.export(part.stored.order_by("id"))
+
+    def export(self, selected: Stored) -> Rows:
+        part = next(part for part in self._parts.values() if part.model is selected.model)
+        return ([part.name, *row, ""][:3] for row in part.rows(selected, False))
 
 
 class NetworkClasses(KeyedTable):
-    def check(self, reader: CellReader, rows: dict[int, Row], written: list[Any]) -> None:
+    def check(self, reader: CellReader, merge: Merge) -> None:
         defaults = list(NetworkClass.objects.filter(default=True).order_by("id"))
         if len(defaults) > 1:
             names = " and ".join(repr(default.name) for default in defaults)
-            row = next(rows[default.pk] for default in reversed(defaults) if default.pk in rows)
-            reader.problems.add(
-                reader.sheet.path, f"Only one class can be the default, not {names}", row.number, "default"
-            )
+            row = next(merge.rows[default.pk] for default in reversed(defaults) if default.pk in merge.rows)
+            reader.report(f"Only one class can be the default, not {names}", row, "default")
 
 
 class Addresses(KeyedTable):
@@ -63,52 +90,91 @@ class Addresses(KeyedTable):
 
 
 class Profiles(KeyedTable):
-    def load_rows(self, sheet: Sheet, rows: list[Row], load: Load) -> Counter[str]:
-        _create_owners(Profile, "profile", rows)
-        return super().load_rows(sheet, rows, load)
+    def __init__(self) -> None:
+        columns = "profile network network_class | from to comment"
+        super().__init__("profiles", ProfilePrefix, columns, "network profile_id valid_from", "network profile_id")
+        self.models.append(Profile)
+
+    def export(self, selected: Stored) -> Rows:
+        if selected.model is Profile:
+            selected = self.stored.filter(profile__in=selected).order_by("profile_id", "id")
+        return self.rows(selected, False)
+
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
+        def batches() -> Iterator[Batch]:
+            for batch in load.batches(sheet):
+                made = _create_owners(Profile, batch.column("profile"), sheet, load)
+                rows = list(zip(batch.numbers, batch.column("profile"), batch.column("network"), strict=True))
+                empty = {number: name for number, name, network in rows if name and network == NOTHING}
+                for number, name in empty.items():
+                    result.note(number, ADDED if name in made else UNCHANGED)
+                if (rest := batch.where([number not in empty for number in batch.numbers])).numbers:
+                    yield rest
+
+        self.merge(sheet, batches, load, result)
+
+    def dump(self, secrets: bool) -> Rows:
+        """Profile by profile, since the first one made is the default."""
+        for profile in Profile.objects.order_by("id"):
+            prefixes = self.stored.filter(profile=profile).order_by("id")
+            yield from self.rows(prefixes, False) if prefixes.exists() else [[profile.name, NOTHING, "", "", "", ""]]
 
 
 class Schedules(Table):
     """A schedule is replaced whole."""
 
-    def load(self, sheet: Sheet, load: Load) -> Counter[str]:
-        rows = all_rows(sheet, load)
-        _create_owners(Schedule, "schedule", rows)
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
         times = {
             "from": loose_field("start", models.TimeField()),
             "to": loose_field("end", models.TimeField(blank=True)),
         }
-        schedules: dict[Schedule, list[tuple[Row, SchedulePeriod]]] = defaultdict(list)
-        broken = set()
-        for row, values in reader_for(sheet, self.fields_of(SchedulePeriod, **times), load).read(rows):
-            if values is None:
-                broken.add(row.cells.get("schedule"))
-            else:
-                period = SchedulePeriod(**values | {"end": values["end"] or time()})
-                schedules[period.schedule].append((row, period))
-        counts: Counter[str] = Counter()
-        for schedule, own in schedules.items():
-            periods = {_cells(period): period for _, period in own}
+        reader = load.reader(sheet, self.fields_of(SchedulePeriod, **times))
+        schedules: dict[int, dict[int, tuple[time, time, int]]] = defaultdict(dict)
+        broken: set[str] = set()
+        for batch in load.batches(sheet):
+            _create_owners(Schedule, names := batch.column("schedule"), sheet, load)
+            good = dict(reader.read(batch))
+            broken.update(name for number, name in zip(batch.numbers, names, strict=True) if number not in good)
+            for number, (pk, time_class, start, end) in good.items():
+                schedules[pk][number] = start, end or time(), time_class
+        for pk, rows in schedules.items():
+            schedule, periods, first = load.names.row(Schedule, pk), set(rows.values()), min(rows)
             try:
                 if schedule.name not in broken:
-                    check_cover((period.start, period.end) for period in periods.values())
+                    check_cover(period[:2] for period in periods)
             except ValueError as error:
-                load.problems.add(sheet.path, f"Schedule {schedule.name!r}: {error}", own[0][0].number, "to")
-            stored = set(map(_cells, schedule.periods.all()))
-            if stored != periods.keys():
+                reader.report(f"Schedule {schedule.name!r}: {error}", first, "to")
+            stored = set(schedule.periods.values_list("start", "end", "time_class"))
+            outcome = UNCHANGED if stored == periods else CHANGED if stored else ADDED
+            result.by_row |= dict.fromkeys(rows, outcome)
+            if stored:
+                load.require(sheet, "change", Schedule)
+            if outcome != UNCHANGED:
+                before = _periods_text(schedule)
                 schedule.periods.all().delete()
-                SchedulePeriod.objects.bulk_create(periods.values())
-            counts["unchanged" if stored == periods.keys() else "changed" if stored else "added"] += len(periods)
-        return counts
+                SchedulePeriod.objects.bulk_create(
+                    SchedulePeriod(schedule=schedule, start=start, end=end, time_class_id=time_class)
+                    for start, end, time_class in sorted(periods)
+                )
+                result.show(Change(first, outcome, schedule.name, [("from", before, _periods_text(schedule))]))
+
+    def dump(self, secrets: bool) -> Rows:
+        return self.export(Schedule.objects.all())
+
+    def export(self, selected: Stored) -> Rows:
+        periods = SchedulePeriod.objects.filter(schedule__in=selected).order_by("schedule_id", "start")
+        return rows_of(periods, ["schedule__name", "time_class__name", "start", "end"])
 
 
-def _cells(period: SchedulePeriod) -> tuple[object, ...]:
-    return period.start, period.end, period.time_class_id
+def _periods_text(schedule: Schedule) -> str:
+    return ", ".join(map(str, schedule.periods.select_related("time_class")))
 
 
-def _create_owners(model: type[core.Named], column: str, rows: list[Row]) -> None:
+def _create_owners(model: type[core.Named], names: list[str], sheet: Sheet, load: Load) -> set[str]:
     """Profiles and schedules have no table of their own: the first row that names one makes it."""
-    longest = model._meta.get_field("name").max_length or 0
-    for name in dict.fromkeys(row.cells.get(column, "") for row in rows):
-        if 0 < len(name) <= longest:
-            model._default_manager.get_or_create(name=name)
+    longest, known = model._meta.get_field("name").max_length or 0, load.names.ids(model, names)
+    new = [str(name) for name in dict.fromkeys(names) if 0 < len(name) <= longest and name not in known]
+    if new:
+        load.require(sheet, "add", model)
+        model._default_manager.bulk_create([model(name=name) for name in new])
+    return set(new)

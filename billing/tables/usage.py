@@ -1,23 +1,20 @@
 """Loading usage records."""
 
-from collections import Counter
 from datetime import datetime
-from itertools import islice
 
+from django.contrib.auth.models import User
 from django.db import models
 
 from billing.core import clock
-from billing.core.networks import network_text, parse_network
-from billing.core.progress import progress_bar
 from billing.subscribers.models import Source
+from billing.tables.networks import read_network
 from billing.tables.sheets import Sheet
-from billing.tables.table import Load, Table, loose_field, reader_for
-from billing.usage.models import UsageRecord
+from billing.tables.table import ADDED, Load, Result, Rows, Table, loose_field, may
 from billing.usage.store import NewUsage, store_usage
 
-ROWS_AT_ONCE = 10_000
 LONGEST_DAYS = 400
 YEARS = range(1970, 2200)
+_NETFLOW = Source.NETFLOW.value
 
 
 class BadCell(ValueError):
@@ -27,28 +24,32 @@ class BadCell(ValueError):
 
 
 class UsageTable(Table):
-    def load(self, sheet: Sheet, load: Load) -> Counter[str]:
+    most_rows = None
+
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
         fields = self.fields_of(
-            UsageRecord,
+            self.model,
             reference=loose_field("reference", models.CharField(max_length=200)),
             seconds=loose_field("seconds", models.PositiveIntegerField(null=True, blank=True)),
         )
-        reader, rows = reader_for(sheet, fields, load), sheet.rows(load.problems)
-        counts: Counter[str] = Counter()
-        with progress_bar(self.name, None, " rows") as bar:
-            while chunk := list(islice(rows, ROWS_AT_ONCE)):
-                records = []
-                for row, values in reader.read(chunk):
-                    try:
-                        if values:
-                            ids = {name: values[name] and values[name].pk for name in ("network_class", "nas")}
-                            records.append(usage_record(**values | ids))
-                    except BadCell as error:
-                        load.problems.add(sheet.path, str(error), row.number, error.column)
-                added = 0 if load.problems.lines else store_usage(records)
-                counts += Counter({"added": added, "seen before": len(records) - added})
-                bar.update(len(chunk))
-        return counts
+        reader = load.reader(sheet, fields)
+        for batch in load.batches(sheet):
+            records = []
+            for number, values in reader.read(batch):
+                try:
+                    records.append(usage_record(*values))
+                except BadCell as error:
+                    reader.report(str(error), number, error.column)
+            # After a problem nothing will stay, and only a preview still needs the counts.
+            if load.dry_run or not load.problems:
+                added = store_usage(records)
+                result.counts.update({ADDED: added, "seen before": len(records) - added})
+
+    def dump(self, secrets: bool) -> Rows:
+        return iter(())
+
+    def is_open_to(self, user: User) -> bool:
+        return may(user, "add", self.model)
 
 
 def usage_record(
@@ -71,9 +72,9 @@ def usage_record(
         raise BadCell("end", "The end comes before the start")
     if last - first > LONGEST_DAYS * clock.DAY:
         raise BadCell("end", f"A record can last {LONGEST_DAYS} days at most")
-    if source == Source.NETFLOW:
+    if source == _NETFLOW:
         try:
-            identifier = network_text(parse_network(identifier))
+            identifier = read_network(identifier)
         except ValueError as error:
             raise BadCell("identifier", str(error)) from None
     lasted = last - first if seconds is None else seconds

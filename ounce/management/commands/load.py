@@ -1,37 +1,60 @@
 import argparse
-import codecs
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from billing.tables.loading import load_tables
+from billing.core.errors import Refusal
+from billing.tables.catalogue import TABLES
+from billing.tables.encodings import known_encoding
+from billing.tables.finding import read_renaming
+from billing.tables.loading import try_loading
 from billing.tables.sheets import Options
 from ounce.management.base import OunceCommand
 
 
-def encoding_argument(name: str) -> str:
-    try:
-        "".encode(name)
-    except LookupError:
-        raise argparse.ArgumentTypeError(f"{name!r} is not an encoding such as cp1251") from None
-    return codecs.lookup(name).name
+def _argument(read: Callable[[str], object]) -> Callable[[str], object]:
+    def checked(text: str) -> object:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
 
 
 class Command(OunceCommand):
-    help = "Load tables from CSV files named after them, or folders of such files. All or nothing."
+    help = "Load tables from CSV files and workbooks, or folders of them. All or nothing."
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("paths", nargs="+", type=Path, metavar="PATH")
-        parser.add_argument("--dry-run", action="store_true", help="check and count, but change nothing")
-        parser.add_argument("--encoding", type=encoding_argument, help="for files whose code page is unclear")
-        parser.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
-        parser.add_argument("--dates", choices=["dmy", "mdy"], help="the order, where 03/04/2026 is unclear")
+        add = parser.add_argument
+        add("paths", nargs="+", type=Path, metavar="PATH")
+        add("--dry-run", action="store_true", help="check and count, but change nothing")
+        add("--table", choices=list(TABLES), metavar="TABLE", help="for a file that is not named after its table")
+        add("--encoding", type=_argument(known_encoding), help="for files whose code page is unclear")
+        add("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
+        add("--dates", choices=["dmy", "mdy"], help="the order, where 03/04/2026 is unclear")
+        add(
+            "--column",
+            action="append",
+            default=[],
+            type=_argument(read_renaming),
+            metavar="HEADING=COLUMN",
+            help="read a heading of your own as this column; may be repeated",
+        )
+        add("--skip-unknown-columns", action="store_true", help="name them and go on")
 
     def handle(self, paths: list[Path], dry_run: bool, **options: Any) -> None:
-        reading = Options(options["encoding"], options["decimal"], options["dates"])
-        for path, encoding, counts in load_tables(None, paths, reading, dry_run):
-            summary = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())) or "no rows"
-            self.stdout.write(f"{path}: {summary}")
-            if not reading.encoding and not encoding.startswith("utf"):
-                self.say(f"{path} was read as {encoding}. If its letters come out wrong, use --encoding.")
+        names = "encoding", "decimal", "dates", "table", "column", "skip_unknown_columns"
+        sheets, problems, remarks = try_loading(None, paths, Options(*(options[name] for name in names)), dry_run)
+        for remark in remarks:
+            self.say(remark)
+        if problems:
+            raise Refusal(str(problems))
+        for sheet in sheets:
+            self._print(sheet.place, sheet.counts)
         if dry_run:
             self.say("This was a dry run, and nothing has changed.")
+
+    def _print(self, place: str, counts: Mapping[str, int]) -> None:
+        summary = ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items()))
+        self.stdout.write(f"{place}: {summary or 'no rows'}")

@@ -1,0 +1,69 @@
+"""Writing every table but usage, such that loading reads it back."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from django.contrib.auth.models import User
+from django.db import connection, transaction
+
+from billing.core.errors import Refusal
+from billing.core.models import audit
+from billing.tables.catalogue import TABLES
+from billing.tables.keyed import KeyedTable
+from billing.tables.table import Rows, Table
+from billing.tables.writing import as_in_tables, write_csv
+from billing.tariffs.models import ScaleVersion
+
+DUMPED = [table for table in TABLES.values() if table.name != "usage"]
+
+
+def dump_tables(user: User | None, target: Path, secrets: bool = False) -> tuple[dict[str, int], list[str]]:
+    """To a folder of CSV files, or to one .xlsx file. Returns each table's count of rows, and remarks."""
+    counts = dict.fromkeys((table.name for table in DUMPED), 0)
+
+    def rows(table: Table) -> Rows:
+        for row in as_in_tables(table.dump(secrets)):
+            counts[table.name] += 1
+            yield row
+
+    is_workbook = target.suffix.lower() == ".xlsx"
+    folder, outermost = target.parent if is_workbook else target, not connection.in_atomic_block
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Drafts first, so that a failure leaves an earlier dump whole.
+        with tempfile.TemporaryDirectory(prefix=".dump-", dir=folder) as name, transaction.atomic():
+            drafts = Path(name)
+            if outermost:
+                connection.cursor().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            if is_workbook:
+                from billing.tables.workbook_writing import write_workbook
+
+                with (drafts / target.name).open("wb") as book:
+                    write_workbook(book, ((table.name, table.columns, rows(table)) for table in DUMPED))
+            else:
+                for table in DUMPED:
+                    with (drafts / f"{table.name}.csv").open("w", encoding="utf-8", newline="") as file:
+                        write_csv(file, table.columns, rows(table))
+            remarks = list(_remarks())
+            if secrets:
+                audit(user, "tables.dumped", to=str(target), secrets=True)
+            for draft in list(drafts.iterdir()):
+                if secrets:
+                    draft.chmod(0o600)
+                draft.replace(folder / draft.name)
+    except OSError as error:
+        cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+        raise Refusal(f"Cannot write to {target}: {cause}.") from error
+    return counts, remarks
+
+
+def _remarks() -> Iterator[str]:
+    if drafts := ScaleVersion.objects.filter(state=ScaleVersion.State.DRAFT).count():
+        yield f"Draft scale versions are left out: {drafts}."
+    for table in DUMPED:
+        if isinstance(table, KeyedTable) and (shared := table.count_shared_keys()):
+            yield (
+                f"In {table.name}, {shared} keys have several rows. Loading takes equal ones as one row and refuses "
+                "the others, so give each its own `from`."
+            )

@@ -1,0 +1,161 @@
+"""Which table each file, or each sheet of a workbook, holds."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from billing.tables import words
+from billing.tables.catalogue import TABLES
+from billing.tables.grids import Grid, TextGrid
+from billing.tables.problems import closest
+from billing.tables.sheets import Options, Sheet
+from billing.tables.table import Load, Table
+
+if TYPE_CHECKING:
+    from billing.tables.workbooks import WorkbookGrid
+
+SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"}
+_SPELLINGS = words.spellings(TABLES, words.TABLES)
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "It is an .xls workbook, or one with a password. Save it as a plain .xlsx or as CSV",
+    b"\x1f\x8b": "It is compressed. Unpack it first",
+    b"%PDF": "It is a PDF document. Save the table as .xlsx or CSV",
+}
+# Above this, a sheet's name is taken for a slip rather than for notes.
+_MISSPELT = 0.8
+
+Found = Iterator[tuple[Table, Sheet]]
+
+
+def table_named(name: str) -> Table | None:
+    return TABLES.get(_SPELLINGS.get(words.plain_name(name), ""))
+
+
+def read_renaming(text: str) -> tuple[str, str]:
+    heading, _, column = (part.strip() for part in text.rpartition("="))
+    if not heading or not any(words.plain_name(column) in table.spellings for table in TABLES.values()):
+        raise ValueError(f"{text!r} must be a heading, = and a table's column, such as 'Client no=number'")
+    return heading, column
+
+
+class Finder:
+    """Reports what it cannot place or read. Messages name files by their path from `root`."""
+
+    def __init__(self, load: Load, options: Options, root: Path | None) -> None:
+        self._load, self._options, self._root = load, options, root
+
+    def sheets(self, path: Path) -> Found:
+        try:
+            if not path.is_dir():
+                # A download or a monthly export has a number or a date after its name.
+                yield from self._file(path, re.sub(r"[\W\d_]+$", "", path.name.partition(".")[0]))
+                return
+            # Editors leave hidden and lock files beside the real ones.
+            visible = (file for file in sorted(path.iterdir()) if not file.name.startswith((".", "~$")))
+            files = [file for file in visible if file.suffix.lower() in SUFFIXES]
+        except OSError as error:
+            self._load.problems.add(self._place(path), f"It cannot be read: {error.strerror}")
+            return
+        files = [file for file in files if file.suffix.lower() != ".txt" or table_named(file.stem)]
+        if not files:
+            self._load.problems.add(self._place(path), "The folder holds no CSV files or workbooks")
+        for file in files:
+            yield from self._file(file, file.name.partition(".")[0])
+
+    def _place(self, path: Path) -> str:
+        return str(path.relative_to(self._root) if self._root else path).encode(errors="replace").decode()
+
+    def _file(self, path: Path, name: str) -> Found:
+        place, table = self._place(path), table_named(self._options.table or name)
+        try:
+            if not path.is_file():
+                raise ValueError("It is not a plain file" if path.exists() else "There is no such file or folder")
+            with path.open("rb") as file:
+                head = file.read(4)
+            if cause := next((cause for mark, cause in _UNREADABLE.items() if head.startswith(mark)), None):
+                raise ValueError(cause)
+            if head == b"PK\x03\x04":
+                yield from self._workbook(path, name, table)
+            elif table:
+                yield from self._sheet(table, TextGrid(path, place, self._options.encoding))
+            else:
+                self._misnamed(place, "file", name)
+        except OSError as error:
+            self._unreadable(table, place, f"It cannot be read: {error.strerror}")
+        except ValueError as error:
+            self._unreadable(table, place, str(error))
+
+    def _workbook(self, path: Path, name: str, table: Table | None) -> Found:
+        """Sheets are named after their tables. If none is, the file is, and one sheet has that table's header."""
+        from billing.tables.workbooks import Workbook
+
+        grids = Workbook(path, place := self._place(path)).sheets
+        visible = [grid for grid in grids if not grid.hidden]
+        taken = {grid: own for grid in visible if (own := table_named(grid.title))}
+        if self._options.table:
+            taken = {grid: own for grid, own in taken.items() if own is table}
+        if not taken and table:
+            taken = {self._only_sheet(table, visible): table}
+        skipped = [grid for grid in grids if grid not in taken]
+        slips = [grid for grid in skipped if not grid.hidden and not table and self._alike(grid.title, _MISSPELT)]
+        if not taken and not slips:
+            self._misnamed(place, "workbook or each of its sheets", name)
+        for grid in skipped:
+            if grid in slips:
+                self._misnamed(grid.place, "sheet", grid.title)
+            else:
+                cause = "is hidden" if grid.hidden else "is not one of the tables to load"
+                self._load.remarks.append(f"{grid.place}: The sheet {cause} and is skipped.")
+        for grid, own in taken.items():
+            yield from self._sheet(own, grid)
+
+    def _only_sheet(self, table: Table, grids: "list[WorkbookGrid]") -> "WorkbookGrid":
+        if len(grids) > 1:
+            grids = [grid for grid in grids if self._has_header(table, grid)]
+        if len(grids) != 1:
+            which = f"The sheets {', '.join(repr(grid.title) for grid in grids)} all have" if grids else "No sheet has"
+            raise ValueError(f"{which} the columns {', '.join(table.required)}. Name the one to load {table.name}")
+        return grids[0]
+
+    def _has_header(self, table: Table, grid: Grid) -> bool:
+        try:
+            return not Sheet(grid, table.required, table.spellings, self._options).lacks
+        except ValueError:
+            return False
+
+    def _sheet(self, table: Table, grid: Grid) -> Found:
+        load = self._load
+        try:
+            if load.user and not table.is_open_to(load.user):
+                raise ValueError(f"You have no permission to load {table.name}")
+            sheet = Sheet(grid, table.required, table.spellings, self._options)
+            if table.most_rows and grid.most_rows() > table.most_rows + sheet.header + 1:
+                raise ValueError(f"It has more than {table.most_rows:,} rows. Load it in parts")
+        except ValueError as error:
+            self._unreadable(table, grid.place, str(error))
+            return
+        if grid.encoding.startswith("cp") and not self._options.encoding:
+            load.remarks.append(f"{grid.place}: It is read as {grid.encoding}. If letters are wrong, use --encoding.")
+        if sheet.check_header(load.problems, load.remarks):
+            yield table, sheet
+        else:
+            self._pass_over(table)
+
+    def _alike(self, name: str, likeness: float) -> Table | None:
+        return table_named(closest(words.plain_name(name), _SPELLINGS, likeness) or "")
+
+    def _misnamed(self, place: str, kind: str, name: str) -> None:
+        table = self._alike(name, 0.6)
+        hint = f"Did you mean {table.name!r}?" if table else f"The tables are {', '.join(TABLES)}."
+        settle = "" if kind == "sheet" else " Rename it, or name its table with --table"
+        self._unreadable(table, place, f"A {kind} is named after its table, and there is no {name!r}. {hint}{settle}")
+
+    def _unreadable(self, table: Table | None, place: str, cause: str) -> None:
+        self._load.problems.add(place, cause)
+        if table:
+            self._pass_over(table)
+
+    def _pass_over(self, table: Table) -> None:
+        """Rows that refer to it would only bury the cause."""
+        self._load.names.unreadable.update(table.models)

@@ -1,0 +1,78 @@
+"""Rows of cells, before anything is known of their table. This module reads CSV; `workbooks` reads .xlsx."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Protocol
+
+from billing.tables.encodings import detect_encoding
+
+DELIMITERS = "\t,;|"
+HEADER_WITHIN = 100
+LONGEST_LINE = 65_536
+# An unclosed quote swallows the rest of the file, and with it a last line that holds this.
+END = "\uffff"
+
+Numbered = tuple[int, list[str]]
+
+
+class Grid(Protocol):
+    # How messages name it.
+    place: str
+    # Both are empty for a workbook's sheet.
+    encoding: str
+    delimiter: str
+
+    def top(self) -> Iterator[Numbered]:
+        """The rows that may be the header, each in every way that it can be split."""
+
+    def below(self, header: int, delimiter: str) -> Iterator[Numbered]:
+        """The rows after the header, numbered as a spreadsheet shows them. Raises ValueError where it cannot go on."""
+
+    def most_rows(self) -> int:
+        """No fewer than it has, found without parsing."""
+
+
+class TextGrid:
+    """`delimiter` is that of the row which `top` gave last."""
+
+    def __init__(self, path: Path, place: str, encoding: str | None) -> None:
+        self._path = path
+        self.place = place
+        self.encoding = encoding or detect_encoding(path)
+        self.delimiter = ""
+
+    def top(self) -> Iterator[Numbered]:
+        delimiters = DELIMITERS
+        for number, line in enumerate(islice(self._lines(), HEADER_WITHIN), 1):
+            if declared := re.fullmatch(r'\ufeff?"?sep=([^"\n ])"?[,;\t ]*\n?', line, re.IGNORECASE):
+                delimiters = declared[1]
+            for self.delimiter in delimiters:
+                yield number, next(_split([line.lstrip("\ufeff#")], self.delimiter), [])
+
+    def below(self, header: int, delimiter: str) -> Iterator[Numbered]:
+        lines = chain(islice(self._lines(), header, None), ["\n", END])
+        try:
+            yield from enumerate(_split(lines, delimiter), header + 1)
+        except csv.Error:
+            raise ValueError("A quotation mark is not closed") from None
+
+    def most_rows(self) -> int:
+        with self._path.open(encoding=self.encoding, errors="replace") as file:
+            return 1 + sum(chunk.count("\n") for chunk in iter(lambda: file.read(2**20), ""))
+
+    def _lines(self) -> Iterator[str]:
+        with self._path.open(encoding=self.encoding) as file:
+            try:
+                while line := file.readline(LONGEST_LINE + 1):
+                    if len(line) > LONGEST_LINE:
+                        raise ValueError(f"A line is longer than {LONGEST_LINE} characters")
+                    yield line
+            except UnicodeError:
+                raise ValueError(f"The file is not valid {self.encoding}. Name its encoding with --encoding") from None
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
