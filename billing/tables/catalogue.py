@@ -1,12 +1,13 @@
 """Every table that can be loaded, each after those that it names."""
 
+from billing.calls.models import Peer
 from billing.invoicing.models import Operator, VatRate
 from billing.network import models as network
 from billing.rating.models import Package, PackageGrant
 from billing.subscribers import models as subscribers
 from billing.tables.keyed import KeyedTable
 from billing.tables.scales import ScaleTable
-from billing.tables.special import Addresses, Directories, NetworkClasses, Profiles, Schedules
+from billing.tables.special import Addresses, Directories, NetworkClasses, Peers, Profiles, Schedules
 from billing.tables.table import Table
 from billing.tables.usage import UsageTable
 from billing.tariffs import models as tariffs
@@ -26,6 +27,13 @@ _IN_ORDER: list[Table] = [
         held="address",
         kept="octets_element count_direction main_radius standby_radius strip_realm normalise_mac silence_minutes "
         "snmp_version snmp_user snmp_auth snmp_auth_key snmp_privacy snmp_privacy_key",
+    ),
+    Peers(
+        "peers",
+        Peer,
+        "origin_host address | interim_interval",
+        key="origin_host",
+        kept="enabled silence_minutes record_type require_tls send_destination_realm",
     ),
     KeyedTable("calendars", tariffs.Calendar, "name weekday saturday sunday | country holiday"),
     KeyedTable("calendar_days", tariffs.CalendarDay, "calendar date day_class", key="calendar_id date"),

@@ -1,4 +1,4 @@
-"""Writing every table but usage, such that loading reads it back."""
+"""Writing every table but those of records, such that loading reads it back."""
 
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from billing.tables.table import Rows, Table
 from billing.tables.writing import as_in_tables, write_csv
 from billing.tariffs.models import ScaleVersion
 
-DUMPED = [table for table in TABLES.values() if table.name != "usage"]
+DUMPED = [table for table in TABLES.values() if table.dumped]
 
 
 def dump_tables(user: User | None, target: Path, secrets: bool = False) -> tuple[dict[str, int], list[str]]:

@@ -23,7 +23,7 @@ class Loaded(NamedTuple):
     place: str
     table: str
     counts: Counter[str]
-    # The first few of each kind, after a dry run.
+    # The first few of each kind.
     changes: list[Change]
 
 
@@ -74,5 +74,12 @@ def _summed_up(place: str, table: str, result: Result, problems: Problems) -> Lo
 
 
 def _audit(user: User | None, sheets: list[Loaded]) -> None:
-    if files := {sheet.place: sheet.counts for sheet in sheets if sheet.counts.keys() & {ADDED, CHANGED}}:
-        audit(user, "tables.loaded", files=files)
+    """Each changed row of a keyed table has an entry of its own as well."""
+    if written := [sheet for sheet in sheets if sheet.counts[ADDED] or sheet.counts[CHANGED]]:
+        changes = {
+            f"{sheet.table} {change.subject}: {column}": [before, after]
+            for sheet in written
+            for change in sheet.changes
+            for column, before, after in change.cells or [("row", "", change.outcome)]
+        }
+        audit(user, "tables.loaded", files={sheet.place: sheet.counts for sheet in written}, changes=changes)

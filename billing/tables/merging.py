@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from django.db import models
 
+from billing.core.changes import HIDDEN
 from billing.core.fields import SecretField, unseal
+from billing.core.models import AuditEntry
 from billing.tables import storing
 from billing.tables.cells import CellReader, Field, Values
 from billing.tables.names import label_of
@@ -44,7 +46,7 @@ class Merge:
             self._load.names.broken.update((self._model, label) for label in bad)
         stored = self._stored([values for _, values in rows])
         new: dict[object, tuple[int, Values]] = {}
-        changed: dict[int, Values] = {}
+        changed: dict[int, tuple[int, Values, Values]] = {}
         for number, values in rows:
             key = self._key(values)
             if key in stored:
@@ -64,9 +66,11 @@ class Merge:
                 self.rows[pk] = number
                 self._result.note(number, UNCHANGED)
             else:
-                self.rows[pk], changed[pk], stored[key] = number, values, (pk, values)
+                self.rows[pk], changed[pk], stored[key] = number, (number, old, values), (pk, values)
                 self._note(number, CHANGED, old, values)
-        self._write(list(new.values()), changed)
+        self._write(list(new.values()), {pk: values for pk, (_, _, values) in changed.items()})
+        if changed and not self._load.dry_run:
+            self._audit(changed)
 
     def _write(self, new: list[tuple[int, Values]], changed: dict[int, Values]) -> None:
         added = [values for _, values in new]
@@ -112,19 +116,48 @@ class Merge:
 
     def _note(self, number: int, outcome: str, old: Values | None, new: Values) -> None:
         self._result.note(number, outcome)
-        if self._load.dry_run and self._result.has_room(outcome) and self._result.by_row[number] == outcome:
-            columns = list(enumerate(self._reader.fields))
-            keys = [at for at in self._key_at if at < len(columns)] or [0]
-            cells = [
-                (column, self._text(at, old[at]) if old else "", self._text(at, new[at]))
-                for at, column in columns
-                if at not in keys and new[at] != (old[at] if old else self._fields[at].get_default())
-            ]
-            subject = ", ".join(filter(None, (self._text(at, new[at]) for at in keys)))
-            self._result.show(Change(number, outcome, subject, cells))
+        if self._result.has_room(outcome) and self._result.by_row[number] == outcome:
+            self._result.show(self._describe([(number, old, new)])[0])
 
-    def _text(self, at: int, value: Any) -> str:
-        field = self._fields[at]
-        if value and isinstance(field, models.ForeignKey):
-            return str(getattr(self._load.names.row(field.related_model, value), label_of(field.related_model)))
-        return "••••" if value and isinstance(field, SecretField) else cell_text(value)
+    def _describe(self, rows: list[tuple[int, Values | None, Values]]) -> list[Change]:
+        """Each row is its number, its stored values if any, and its new ones."""
+        columns = list(self._reader.fields)
+        blank = tuple(field.get_default() for field in self._fields)
+        sides = [side for _, old, new in rows for side in (old, new) if side]
+        texts = [self._texts(self._fields[at], {side[at] for side in sides}) for at in range(len(columns))]
+        # A login's key follows from a column, which then stands for it.
+        keys = [at if at < len(columns) else 1 for at in self._key_at]
+        changes = []
+        for number, old, new in rows:
+            cells = [
+                (column, texts[at][old[at]] if old else "", texts[at][new[at]])
+                for at, column in enumerate(columns)
+                if new[at] != (old or blank)[at] and (old or at not in keys)
+            ]
+            subject = ", ".join(filter(None, (texts[at][new[at]] for at in keys or [0])))
+            changes.append(Change(number, CHANGED if old else ADDED, subject, cells))
+        return changes
+
+    def _texts(self, field: Field, values: set[Any]) -> dict[Any, str]:
+        if isinstance(field, models.ForeignKey):
+            return {None: "", **self._load.names.labels(field.related_model, values)}
+        return {value: HIDDEN if value and isinstance(field, SecretField) else cell_text(value) for value in values}
+
+    def _audit(self, replaced: dict[int, tuple[int, Values, Values]]) -> None:
+        """In the form that a page's edit has, so that the row's history shows both."""
+        meta, fields = self._model._meta, self._reader.fields
+        entries = [
+            AuditEntry(
+                user=self._load.user,
+                action=f"{meta.model_name}.changed",
+                subject=f"{meta.label_lower}:{pk}",
+                details={
+                    "row": change.subject,
+                    "changes": {fields[column].name: sides for column, *sides in change.cells},
+                    "file": f"{self._reader.sheet.place}, row {change.row}",
+                },
+            )
+            for pk, change in zip(replaced, self._describe(list(replaced.values())), strict=True)
+            if self._result.by_row[change.row] == CHANGED
+        ]
+        AuditEntry.objects.bulk_create(entries)

@@ -37,6 +37,12 @@ class Names:
             self._rows[model, pk] = model._default_manager.get(pk=pk)
         return self._rows[model, pk]
 
+    def labels(self, model: Model, ids: Collection[int]) -> dict[int, str]:
+        label, table = label_of(model), model._meta.db_table
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT id, {label} FROM {table} WHERE id = ANY(%s::bigint[])", [array_of(ids)])
+            return dict(cursor.fetchall())
+
     def forget(self) -> None:
         self._rows.clear()
 

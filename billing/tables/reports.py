@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from django.db.models import Model, QuerySet, Sum
 
+from billing.calls import report as calls
 from billing.core.clock import FOREVER, moment, next_month, span
 from billing.core.errors import Refusal
 from billing.core.zone import local_clock
@@ -102,6 +103,7 @@ REPORTS = {
     "charges": Report("month subscription service quantity packaged amount", _charges),
     "packages": Report("subscription package_type from to volume remaining", _packages),
     "invoices": Report("month account net vat total number", _invoices),
+    "calls": Report(calls.COLUMNS, calls.call_rows),
     "revenue": Report("month revenue_group net", _revenue),
     "ledger": Report(" ".join(["day source nas", *ledger.BYTES, *ledger.LOSSES, "imbalance"]), _ledger),
     "sources": Report("month subscription billed_source billed_bytes other_source other_bytes percent", _sources),

@@ -75,8 +75,10 @@ class ScaleTable(Table):
     def _instance(self, values: list[Any], load: Load) -> ScaleRow:
         cells = {}
         for (column, field), value in zip(self._fields.items(), values, strict=True):
-            linked = value and isinstance(field, models.ForeignKey)
-            cells[column] = load.names.row(field.related_model, value) if linked else value
+            if value and isinstance(field, models.ForeignKey):
+                cells[column] = load.names.row(field.related_model, value)
+            else:
+                cells[column] = value
         return self._scale(**cells)
 
     def _publish(self, starts: datetime, rows: Version, load: Load, result: Result) -> str:
@@ -96,7 +98,7 @@ class ScaleTable(Table):
         return outcome
 
     def _show(self, starts: datetime, old: dict[Values, Any], rows: Version, load: Load, result: Result) -> None:
-        for cells in {**rows, **old} if load.dry_run else ():
+        for cells in {**rows, **old}:
             (number, value), was = rows.get(cells, (0, None)), old.get(cells)
             outcome = ADDED if was is None else REMOVED if value is None else CHANGED
             if value != was and result.has_room(outcome):

@@ -89,6 +89,19 @@ class Addresses(KeyedTable):
         return list(dict.fromkeys(pair for pairs in found for pair in pairs))
 
 
+class Peers(KeyedTable):
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
+        """A host's case does not count, so it keeps its first spelling."""
+        spelt = {host.lower(): host for host in self.stored.values_list("origin_host", flat=True)}
+
+        def batches() -> Iterator[Batch]:
+            for batch in load.batches(sheet):
+                hosts = [spelt.setdefault(host.lower(), host) for host in batch.column("origin_host")]
+                yield Batch(batch.numbers, batch.cells | {"origin_host": hosts})
+
+        self.merge(sheet, batches, load, result)
+
+
 class Profiles(KeyedTable):
     def __init__(self) -> None:
         columns = "profile network network_class | from to comment"

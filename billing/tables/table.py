@@ -28,7 +28,7 @@ MOST_ROWS = 2_000_000
 
 
 class Change(NamedTuple):
-    """For a preview. `cells` has each column with its text before and after."""
+    """For the preview and the audit entry. `cells` has each column with its text before and after."""
 
     row: int
     outcome: str
@@ -91,6 +91,8 @@ def may(user: User, verb: str, model: Model) -> bool:
 class Table(ABC):
     # Reference data is remembered by row while it loads.
     most_rows: int | None = MOST_ROWS
+    # False for a table of records, such as usage.
+    dumped = True
 
     def __init__(self, name: str, model: Model, columns: str) -> None:
         """`columns` reads as in docs/tables.md: the required ones, then `|` and the optional ones."""
@@ -105,9 +107,9 @@ class Table(ABC):
     def load(self, sheet: Sheet, load: Load, result: Result) -> None:
         """Write the sheet's good rows and report the others."""
 
-    @abstractmethod
     def dump(self, secrets: bool) -> Rows:
         """Every row, such that loading them into an empty installation stores the same."""
+        raise NotImplementedError
 
     def export(self, selected: Stored) -> Rows | None:
         """Rows of a list page as rows of this table, or None if loading them back would mean something else."""

@@ -9,7 +9,7 @@ from billing.core import clock
 from billing.subscribers.models import Source
 from billing.tables.networks import read_network
 from billing.tables.sheets import Sheet
-from billing.tables.table import ADDED, Load, Result, Rows, Table, loose_field, may
+from billing.tables.table import ADDED, Load, Result, Table, loose_field, may
 from billing.usage.store import NewUsage, store_usage
 
 LONGEST_DAYS = 400
@@ -25,6 +25,7 @@ class BadCell(ValueError):
 
 class UsageTable(Table):
     most_rows = None
+    dumped = False
 
     def load(self, sheet: Sheet, load: Load, result: Result) -> None:
         fields = self.fields_of(
@@ -44,9 +45,6 @@ class UsageTable(Table):
             if load.dry_run or not load.problems:
                 added = store_usage(records)
                 result.counts.update({ADDED: added, "seen before": len(records) - added})
-
-    def dump(self, secrets: bool) -> Rows:
-        return iter(())
 
     def is_open_to(self, user: User) -> bool:
         return may(user, "add", self.model)

@@ -70,7 +70,7 @@ class Workbook:
             sizes = _checked_sizes(reader.archive)
             reader.read_manifest()
             reader.read_workbook()
-            listed = reader.package.find(SHARED_STRINGS)
+            listed = reader.package.find(SHARED_STRINGS)  # type: ignore[no-untyped-call]
             self._strings_part = listed.PartName.lstrip("/") if listed else ""
             if sizes.get(self._strings_part, 0) > MOST_STRINGS_MB * MEGABYTE:
                 raise Limit(f"Its texts unpack to more than {MOST_STRINGS_MB} MB. Save the sheets as CSV")
@@ -134,10 +134,10 @@ def _checked_sizes(archive: zipfile.ZipFile) -> dict[str, int]:
 
 def _number_formats(styles: bytes) -> dict[str, str]:
     """By style: "date", "time", "%", or the zeros that a number is padded to."""
-    sheet = Stylesheet.from_tree(fromstring(styles))
+    sheet = Stylesheet.from_tree(fromstring(styles))  # type: ignore[arg-type]
     kinds = {}
     for style, applied in enumerate(sheet.cellXfs.xf if sheet else ()):
-        code = sheet.custom_formats.get(applied.numFmtId) or BUILTIN_FORMATS.get(applied.numFmtId, "")  # type: ignore[union-attr]
+        code = sheet.custom_formats.get(applied.numFmtId) or BUILTIN_FORMATS.get(applied.numFmtId, "")
         bare = STRIP_RE.sub("", code.partition(";")[0])
         if is_date_format(code):
             kinds[str(style)] = "time" if re.search("[hHsS]", bare) and not re.search("[dDyY]", bare) else "date"

@@ -102,7 +102,7 @@ def test_every_problem_comes_at_once_with_its_place_and_nothing_is_loaded(operat
         ("accounts", "number,name\n5,A\0B", "NUL"),
         ("accounts", f"number,name\n5,{'x' * 501}", "column name: Ensure this value has at most 500"),
         ("accounts", f"number,name\n5,{'x' * 70_000}", "longer than 65536"),
-        ("accounts", b"PK\x03\x04", "Save the table as CSV"),
+        ("accounts", b"PK\x03\x04", "damaged, or is no Excel workbook"),
         ("prices", "version,price\n2026-01-01,0,5", "'5' stands under no column"),
         ("prices", "version,price\n2026-01-01,1\n2026-01-01,2", "row 3: Row 2 of this version has the same cells"),
         ("prices", "version,price\n2026-01-01,100=>0; 200=>1", "column price: Tiers must end with []"),
