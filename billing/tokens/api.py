@@ -12,6 +12,7 @@ from rest_framework.request import Request
 
 from billing.tokens.actions import digest_of
 from billing.tokens.models import Token
+from billing.tokens.repeats import answer_once
 
 # Noting every use would make each read a write.
 USE_NOTED_EVERY = timedelta(minutes=1)
@@ -35,6 +36,8 @@ class TokenAuthentication(BaseAuthentication):
         if not token.used_at or now - token.used_at > USE_NOTED_EVERY:
             Token.objects.filter(pk=token.pk).update(used_at=now)
         return token.user, token
+
+    once = staticmethod(answer_once)
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"

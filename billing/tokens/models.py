@@ -31,3 +31,19 @@ class Token(models.Model):
     def clean(self) -> None:
         if self.expired:
             raise ValidationError({"expires_at": _("This moment has already passed.")})
+
+
+class Answer(models.Model):
+    """What a request with an Idempotency-Key was answered. It is the user's, so it outlasts a change of token."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="+", db_index=False)
+    key = models.TextField()
+    request = models.TextField()
+    status = models.PositiveSmallIntegerField()
+    # As text, since jsonb would reorder the fields.
+    body = models.TextField()
+    at = models.DateTimeField(default=timezone.now, db_index=True)
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["user", "key"], name="one_answer_to_a_key")]

@@ -30,5 +30,6 @@ described = [path("api/v1/", views.Index.as_view({"get": "list"})), path("api/v1
 urlpatterns = [
     *described,
     path("api/v1/schema/", views.OpenApi.as_view({"get": "list"})),
+    path("api/v1/docs/", views.Reference.as_view({"get": "list"})),
     re_path("", views.nowhere),
 ]

@@ -4,11 +4,13 @@ from functools import cache
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.template.loader import render_to_string
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.renderers import OpenApiJsonRenderer
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.authentication import SessionAuthentication
+from rest_framework.exceptions import NotAuthenticated
 
 from billing.core.api.views import Endpoint, operation
 from billing.tokens.api import TokenAuthentication
@@ -51,6 +53,19 @@ class OpenApi(Endpoint):
     @operation("get", needs="", answer=None)
     def list(self) -> HttpResponse:
         return HttpResponse(schema_text(), "application/json")
+
+
+class Reference(OpenApi):
+    @operation("get", needs="", answer=None)
+    def list(self) -> HttpResponse:
+        return HttpResponse(render_to_string("tokens/reference.html"))
+
+    def handle_exception(self, exc: Exception) -> Any:
+        """A programmer who has a token and no login is asked for the token."""
+        if isinstance(exc, NotAuthenticated):
+            page = render_to_string("tokens/reference.html", {"ask": True})
+            return HttpResponse(page, status=401, headers={"WWW-Authenticate": "Bearer"})
+        return super().handle_exception(exc)
 
 
 def nowhere(request: HttpRequest) -> JsonResponse:

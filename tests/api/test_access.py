@@ -11,6 +11,7 @@ from billing.core.roles import BILLING_ADMIN, NETWORK_ENGINEER, READ_ONLY, SUPPO
 from billing.tokens.models import Token
 from ounce.api import URLCONF
 
+ABOUT_THE_API = [("GET", "schema/", None), ("GET", "docs/", None)]
 OPEN_TO_ANY_TOKEN = {("GET", ""), ("GET", "jobs/"), ("GET", "jobs/1/")}
 
 
@@ -27,16 +28,14 @@ def test_the_schema_describes_every_route(operations):
             for one in patterns
         )
 
-    schema_itself = 1
-    assert len(operations) + schema_itself == count(get_resolver(URLCONF).url_patterns) > 200
+    assert len(operations) + len(ABOUT_THE_API) == count(get_resolver(URLCONF).url_patterns) > 200
 
 
 def test_every_route_refuses_a_caller_with_no_token(operations, api):
     del api.client.defaults["HTTP_AUTHORIZATION"]
-    for method, route, _ in [*operations, ("GET", "schema/", None)]:
+    for method, route, _ in [*operations, *ABOUT_THE_API]:
         response = api.send(method, address(route), {})
         assert (response.status_code, response["WWW-Authenticate"]) == (401, "Bearer"), (method, route)
-    assert api.send("GET", "docs/").url.startswith("/login/")
 
 
 def test_every_route_refuses_a_caller_with_no_role(operations, caller):
@@ -56,9 +55,15 @@ def test_a_reader_can_reach_no_route_that_writes(operations, caller):
     assert let_in == ["what-if/"]
 
 
-def test_the_permissions_that_routes_name_exist(operations, db):
-    known = {".".join(pair) for pair in Permission.objects.values_list("content_type__app_label", "codename")}
-    assert {name for *_, one in operations for name in one["x-permissions"]} <= known
+def test_every_route_refuses_a_caller_who_lacks_just_one_of_its_permissions(operations, caller):
+    known = {f"{one.content_type.app_label}.{one.codename}": one for one in Permission.objects.select_related()}
+    almost = caller()
+    almost.user.user_permissions.set(known.values())
+    for method, route, described in operations:
+        for name in described["x-permissions"]:
+            almost.user.user_permissions.remove(known[name])
+            assert name in almost.call(method, address(route), 403, {})["detail"]
+            almost.user.user_permissions.add(known[name])
 
 
 @pytest.mark.parametrize(

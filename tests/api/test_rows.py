@@ -158,7 +158,15 @@ def test_a_wrong_address_method_or_type_is_answered_in_json(api):
     assert api.get("accounts/99999999999999999/", 404)["code"] == "not_found"
     for method in ("PUT", "OPTIONS"):
         assert api.call(method, "accounts/1/", 405)["code"] == "method_not_allowed"
-    assert api.client.post("/api/v1/branches/", {"name": "Form"}).json()["code"] == "unsupported_media_type"
+    assert "application/json" in api.client.post("/api/v1/branches/", {"name": "Form"}).json()["detail"]
+
+
+def test_a_fault_is_logged_and_answered_in_json_and_changes_nothing(api, monkeypatch, caplog):
+    monkeypatch.setattr(Account, "__str__", lambda row: 1 / 0)
+    api.client.raise_request_exception = False
+    assert api.post("accounts/", 500, number="9", name="Lost")["code"] == "error"
+    assert "ZeroDivisionError" in caplog.text
+    assert not Account.objects.exists()
 
 
 def test_filters_narrow_a_list(filled, api):

@@ -78,7 +78,8 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(
 
     operations = [result.ok() for result in loaded.get_all_operations()]
     for operation in operations:
-        fuzz(operation.as_strategy(), send)
+        for mode in schemathesis.GenerationMode:
+            fuzz(operation.as_strategy(generation_mode=mode), send)
     # Answers with rows in them are the ones that test the schema.
     assert answers[2] > len(operations), answers
 

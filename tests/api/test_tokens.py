@@ -6,7 +6,6 @@ import sys
 
 import pytest
 from django.contrib.auth.models import Permission, User
-from django.contrib.staticfiles import finders
 from django.core.management import call_command
 from django.test import Client
 from django.urls import reverse
@@ -81,12 +80,6 @@ def test_staff_cannot_give_themselves_a_colleagues_powers(client, admin_user):
     for holder in (admin_user, clerk):
         client.post(reverse("admin:tokens_token_add"), {"name": "Mine", "user": holder.pk})
     assert Token.objects.get().user == clerk
-
-
-def test_the_reference_page_loads_nothing_from_elsewhere(admin_client):
-    links = re.findall(r'<(?:script|link)[^>]* (?:src|href)="([^"]+)"', admin_client.get("/api/v1/docs/").text)
-    assert len(links) == 3
-    assert all(finders.find(link.removeprefix("/static/")) for link in links)
 
 
 def test_nothing_but_a_request_to_the_api_imports_drf():

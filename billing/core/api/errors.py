@@ -43,10 +43,11 @@ class Unavailable(exceptions.APIException):
     wait = RETRY_SECONDS
 
 
-def answer_error(error: Exception, context: dict[str, Any]) -> Response | None:
+def answer_error(error: Exception, context: dict[str, Any]) -> Response:
     known = _translate(error)
     if known is None:
-        return None
+        log.error("The API failed on %s %r", context["request"].method, context["request"].path, exc_info=error)
+        known = exceptions.APIException("Ounce failed, and nothing was changed. The web server's log has the cause.")
     if isinstance(known, exceptions.ValidationError):
         found: dict[str, list[str]] = {}
         for field, message in islice(_flatten(known.detail, ""), MOST_FIELDS):
@@ -65,6 +66,8 @@ def answer_error(error: Exception, context: dict[str, Any]) -> Response | None:
 
 def _translate(error: BaseException) -> exceptions.APIException | None:
     match error:
+        case exceptions.UnsupportedMediaType():
+            return exceptions.UnsupportedMediaType("", "Send JSON, with the header “Content-Type: application/json”.")
         case exceptions.APIException():
             return error
         case Http404() | django.ObjectDoesNotExist():

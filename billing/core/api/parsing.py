@@ -7,11 +7,13 @@ from typing import IO, Any
 from rest_framework.exceptions import APIException, ParseError
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.parsers import BaseParser
+from rest_framework.request import Request
 from rest_framework.utils.json import strict_constant
 
 from billing.core.units import MEGABYTE
 
 LARGEST_BODY = 8 * MEGABYTE
+LONGEST_KEY = 200
 
 
 class TooLarge(APIException):
@@ -26,9 +28,14 @@ class ExactJsonParser(BaseParser):
     media_type = "application/json"
 
     def parse(self, stream: IO[bytes], media_type: str | None = None, parser_context: Any = None) -> Any:
-        body = stream.read(LARGEST_BODY + 1)
+        try:
+            body = stream.read(LARGEST_BODY + 1)
+        except OSError:
+            raise ParseError("The body was cut short.") from None
         if len(body) > LARGEST_BODY:
             raise TooLarge
+        if not body:
+            return {}
         try:
             data = json.loads(body, parse_float=Decimal, parse_constant=strict_constant, object_pairs_hook=_object)
             # Half a surrogate pair can be neither stored nor quoted in an answer.
@@ -42,6 +49,13 @@ class ExactJsonParser(BaseParser):
         if not isinstance(data, dict):
             raise ParseError("The body must be a JSON object.")
         return data
+
+
+def read_body(request: Request) -> None:
+    """Django takes a body that comes in chunks for an empty one, and a change would then be dropped silently."""
+    if "Transfer-Encoding" in request.headers:
+        request._stream = request.META["wsgi.input"]  # type: ignore[attr-defined]
+    request.data  # noqa: B018
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,8 +3,10 @@
 from typing import Any
 
 from drf_spectacular.openapi import AutoSchema
+from drf_spectacular.utils import OpenApiParameter
 
 from billing.core.api.errors import ErrorSerializer
+from billing.core.api.parsing import LONGEST_KEY
 
 _ALWAYS = {
     "400": "A field or a parameter is wrong.",
@@ -16,6 +18,12 @@ _ALWAYS = {
     "503": "The database is busy or cannot be reached.",
 }
 _WITH_A_BODY = {"413": "The body is too large.", "415": "The body is not JSON."}
+_KEY = OpenApiParameter(
+    "Idempotency-Key",
+    {"type": "string", "maxLength": LONGEST_KEY},
+    OpenApiParameter.HEADER,
+    description="Any text of your own, such as a UUID. Sent again with it, the request is answered but not repeated.",
+)
 _SUMMARIES = {"list": "List", "retrieve": "Read", "create": "Add", "partial_update": "Change", "destroy": "Delete"}
 
 
@@ -45,7 +53,7 @@ class Schema(AutoSchema):
 
     def get_override_parameters(self) -> list[Any]:
         query = self.view.query_serializer()
-        return [query] if query().fields else []
+        return [*([query] if query().fields else []), *([_KEY] if self.method != "GET" else [])]
 
     def _map_basic_serializer(self, serializer: Any, direction: Any) -> Any:
         schema = super()._map_basic_serializer(serializer, direction)  # type: ignore[no-untyped-call]

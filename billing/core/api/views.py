@@ -16,6 +16,7 @@ from rest_framework.response import Response
 
 from billing.core.api.filters import Filter, condition_of, filters_of
 from billing.core.api.paging import PageQuery, Pages
+from billing.core.api.parsing import read_body
 from billing.core.api.serializers import RowSerializer, StampedSerializer, Strict, joins_of, row_serializer
 from billing.core.changes import delete_row, refuse_overtaken, save_row
 
@@ -94,9 +95,12 @@ class Endpoint(viewsets.GenericViewSet[Any]):
 
 def _all_or_nothing(handler: Handler) -> Handler:
     def handle(request: Request, **path: Any) -> Any:
-        request.data  # noqa: B018  (a slow sender must not hold a transaction open)
+        # First, so that a slow sender holds no transaction open.
+        read_body(request)
         with transaction.atomic():
-            response = handler(request, **path)
+            # The tokens app, which lies above this one, remembers what each caller has sent.
+            once = cast(Any, request.successful_authenticator).once
+            response = once(request, lambda: handler(request, **path))
             connection.check_constraints()
         return response
 
