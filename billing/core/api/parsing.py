@@ -54,7 +54,7 @@ class ExactJsonParser(BaseParser):
 def read_body(request: Request) -> None:
     """Django takes a body that comes in chunks for an empty one, and a change would then be dropped silently."""
     if "Transfer-Encoding" in request.headers:
-        request._stream = request.META["wsgi.input"]  # type: ignore[attr-defined]
+        request._stream = request.META["wsgi.input"]
     request.data  # noqa: B018
 
 
