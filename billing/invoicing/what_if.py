@@ -115,6 +115,8 @@ def _with_draft(draft: ScaleVersion, start: int, end: int) -> dict[str, list[Sca
     """As if it were published. One that is dated after the month is tried on the whole of it."""
     if draft.state != ScaleVersion.State.DRAFT:
         raise Refusal(f"{draft} is not a draft.")
+    if not draft.prices_usage:
+        raise Refusal(f"{draft} prices no subscriber's usage.")
     others = [version for version in published_versions(draft.scale) if version.starts != draft.starts]
     if draft.starts >= moment(end):
         draft = copy(draft)

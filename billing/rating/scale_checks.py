@@ -34,6 +34,8 @@ class Findings(NamedTuple):
 
 def check_version(version: ScaleVersion) -> Findings:
     """Against today's plans and services, and the other scales as they are now or, if later, at its start."""
+    if not version.prices_usage:
+        return Findings([], [])
     at = max(version.starts, timezone.now())
     tariffs = load_tariffs({version.scale: [ScaleVersion(version.pk, version.scale, at)]})
     world = _World(tariffs, seconds(at))

@@ -39,7 +39,7 @@ _NAMED: dict[str, type[Named]] = {
 
 def load_tariffs(instead: Mapping[str, list[models.ScaleVersion]] | None = None) -> Tariffs:
     """`instead` gives a scale other versions than its published ones."""
-    versions = {name: published_versions(name) for name in models.SCALES} | dict(instead or {})
+    versions = {name: published_versions(name) for name in models.USAGE_SCALES} | dict(instead or {})
     kinds = {row[0]: PackageKind(*row) for row in models.PackageType.objects.values_list(*PackageKind._fields)}
     default_profile = Profile.objects.order_by("id").values_list("id", flat=True).first()
     plans = models.Plan.objects.values_list("id", "name", "calendar", "schedule", "profile", "fee")

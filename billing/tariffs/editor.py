@@ -62,7 +62,8 @@ def find_version(request: HttpRequest, scale: str, pk: int, verb: str = "view") 
 
 
 def _permission(version: ScaleVersion, verb: str) -> str:
-    return f"tariffs.{verb}_{SCALES[version.scale]._meta.model_name}"
+    meta = SCALES[version.scale]._meta
+    return f"{meta.app_label}.{verb}_{meta.model_name}"
 
 
 def _scale(request: HttpRequest, scale: str) -> HttpResponse:
@@ -93,7 +94,7 @@ def _grid(request: HttpRequest, scale: str, pk: int) -> HttpResponse:
         versions=dict.fromkeys([*versions[:VERSIONS_OFFERED], version]),
         drafts=versions.filter(state=State.DRAFT).exclude(pk=pk)[:3],
         in_force=version == version_in_force(scale, timezone.now()),
-        list_url=reverse(f"admin:tariffs_{grid.model._meta.model_name}_changelist", query={"version__id__exact": pk}),
+        list_url=reverse(f"admin:{grid.model._meta.db_table}_changelist", query={"version__id__exact": pk}),
     )
 
 

@@ -91,7 +91,8 @@ class ScaleVersions(Editable):
     def differences(self, most: int, against: ScaleVersion | None = None) -> dict[str, Any]:
         """Compare a version with another."""
         version = self.get_object()
-        self.require(f"tariffs.view_{SCALES[version.scale]._meta.model_name}")
+        rows = SCALES[version.scale]._meta
+        self.require(f"{rows.app_label}.view_{rows.model_name}")
         if against and (against.scale != version.scale or against == version):
             raise serializers.ValidationError({"against": "Choose another version of the same scale."})
         # The stamp first, so that an edit in between makes it stale rather than vouching for unseen rows.

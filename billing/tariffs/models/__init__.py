@@ -1,6 +1,7 @@
 from billing.tariffs.models.catalogue import PackageType, Plan, Service, Unit
 from billing.tariffs.models.scales import (
     SCALES,
+    USAGE_SCALES,
     ClassifierRow,
     DiscountRow,
     PackageContentRow,
@@ -12,6 +13,7 @@ from billing.tariffs.models.times import Calendar, CalendarDay, Schedule, Schedu
 
 __all__ = [
     "SCALES",
+    "USAGE_SCALES",
     "Calendar",
     "CalendarDay",
     "ClassifierRow",

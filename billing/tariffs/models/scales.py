@@ -22,6 +22,7 @@ class ScaleVersion(models.Model):
         PRICES = "prices"
         DISCOUNTS = "discounts"
         PACKAGE_CONTENTS = "package_contents"
+        CALL_PRICES = "call_prices"
 
     class State(models.TextChoices):
         DRAFT = "draft"
@@ -50,6 +51,10 @@ class ScaleVersion(models.Model):
     @property
     def rows(self) -> "models.QuerySet[Any]":
         return SCALES[self.scale]._default_manager.filter(version=self)
+
+    @property
+    def prices_usage(self) -> bool:
+        return self.scale in USAGE_SCALES
 
 
 class ScaleRow(models.Model):
@@ -188,6 +193,8 @@ class PackageContentRow(ScaleRow):
         constraints = [_distinct("package_contents", PACKAGE_CONTENT_COLUMNS)]
 
 
-SCALES: dict[str, type[ScaleRow]] = {
+USAGE_SCALES: dict[str, type[ScaleRow]] = {
     row.SCALE: row for row in (ClassifierRow, PriceRow, DiscountRow, PackageContentRow)
 }
+# Another app's models add their own, and so get the editor, the table and the API.
+SCALES = dict(USAGE_SCALES)
