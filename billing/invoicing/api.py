@@ -91,7 +91,7 @@ class WhatIf(Endpoint):
 
 
 class InvoiceLineSerializer(RowSerializer):
-    subscription = serializers.CharField(source="subscription_number")
+    subscription = serializers.CharField(source="subscription_number", allow_blank=True)
 
     class Meta:
         model = models.InvoiceLine

@@ -1,4 +1,4 @@
-"""Turning a month's charges and the pending corrections into invoices."""
+"""Turning a month's charges and the pending corrections and items into invoices."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,21 +18,24 @@ from billing.invoicing.models import Invoice, InvoiceLine
 INVOICES_AT_ONCE = 5000
 
 _LINES = """
-    SELECT account.id, account.number, account.name, subscription_id, service_id, late_for, correction,
-           subscription.number, service.name, unit, coalesce(revenue.name, ''), vat_exempt,
+    SELECT account.id, account.number, account.name, subscription_id, service_id, late_for, correction, item,
+           coalesce(subscription.number, ''), service.name, unit, coalesce(revenue.name, ''), vat_exempt,
            quantity, packaged, amount, reason
     FROM (SELECT subscription_id, service_id, late_for, NULL AS correction, sum(quantity) AS quantity,
-                 sum(packaged) AS packaged, sum(amount) AS amount, '' AS reason
-          FROM rating_charge WHERE month = %s GROUP BY 1, 2, 3
+                 sum(packaged) AS packaged, sum(amount) AS amount, '' AS reason, NULL::int8 AS item, NULL::int8 AS payer
+          FROM rating_charge WHERE month = %(month)s GROUP BY 1, 2, 3
           UNION ALL
-          SELECT subscription_id, service_id, month, one.id, 0, 0, amount, reason
+          SELECT subscription_id, service_id, month, one.id, 0, 0, amount, reason, NULL, NULL
           FROM invoicing_correction AS one JOIN invoicing_period AS period ON period.id = corrects_id
-          WHERE NOT EXISTS (SELECT FROM invoicing_invoiceline WHERE correction_id = one.id)) AS line
-    JOIN subscribers_subscription AS subscription ON subscription.id = subscription_id
-    JOIN subscribers_account AS account ON account.id = account_id
+          WHERE NOT EXISTS (SELECT FROM invoicing_invoiceline WHERE correction_id = one.id)
+          UNION ALL
+          SELECT NULL, service_id, NULL, NULL, 0, 0, amount, description, id, account_id FROM invoicing_item AS one
+          WHERE month <= %(month)s AND NOT EXISTS (SELECT FROM invoicing_invoiceline WHERE item_id = one.id)) AS line
+    LEFT JOIN subscribers_subscription AS subscription ON subscription.id = subscription_id
+    JOIN subscribers_account AS account ON account.id = coalesce(payer, account_id)
     JOIN tariffs_service AS service ON service.id = service_id
     LEFT JOIN core_revenuegroup AS revenue ON revenue.id = revenue_group_id
-    ORDER BY account.number COLLATE "C", correction NULLS FIRST, late_for NULLS FIRST,
+    ORDER BY account.number COLLATE "C", item NULLS FIRST, correction NULLS FIRST, late_for NULLS FIRST,
              subscription.number COLLATE "C", service.name COLLATE "C"
 """
 _LINE_COLUMNS = {
@@ -42,6 +45,7 @@ _LINE_COLUMNS = {
     "service_id": "int8",
     "late_for": "date",
     "correction_id": "int8",
+    "item_id": "int8",
     "subscription_number": "varchar",
     "description": "text",
     "unit": "varchar",
@@ -63,10 +67,11 @@ class _Line(NamedTuple):
     account: int
     account_number: str
     account_name: str
-    subscription: int
+    subscription: int | None
     service: int
     late_for: date | None
     correction: int | None
+    item: int | None
     subscription_number: str
     service_name: str
     unit: str
@@ -79,6 +84,8 @@ class _Line(NamedTuple):
 
     @property
     def description(self) -> str:
+        if self.item:
+            return self.reason
         if self.correction:
             kind = "Credit" if self.amount < 0 else "Debit"
             return f"{kind} for {self.late_for:%Y-%m}, {self.service_name}: {self.reason}"
@@ -97,7 +104,7 @@ def issue_invoices(month: date, vat_percent: Decimal) -> dict[str, Decimal]:
             amount = cents(line.amount)
             net, taxable = net + amount, taxable + (0 if line.vat_exempt else amount)
             revenue[line.revenue_group] += amount
-            lines.append((number, month, *line[3:8], line.description, *line[9:14], amount))
+            lines.append((number, month, *line[3:9], line.description, *line[10:15], amount))
         vat = cents(taxable * vat_percent / 100)
         invoices.append((number, month, *line[:3], net, taxable, vat, net + vat))
         if len(invoices) >= INVOICES_AT_ONCE:
@@ -108,7 +115,7 @@ def issue_invoices(month: date, vat_percent: Decimal) -> dict[str, Decimal]:
 
 def _read_lines(month: date) -> Iterator[_Line]:
     with connection.chunked_cursor() as cursor:
-        cursor.execute(_LINES, [month])
+        cursor.execute(_LINES, {"month": month})
         while rows := cursor.fetchmany(10_000):
             yield from map(_Line._make, rows)
 

@@ -104,14 +104,29 @@ class Correction(models.Model):
             raise ValidationError({"amount": "A correction of zero corrects nothing."})
 
 
+class Item(models.Model):
+    """A sum that was worked out elsewhere, such as a settled statement's, on an account's next invoice."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    service = models.ForeignKey(Service, models.PROTECT, related_name="+")
+    # It goes on no invoice for an earlier month.
+    month = models.DateField()
+    description = models.CharField(max_length=500)
+    amount = _money()
+
+    def __str__(self) -> str:
+        return self.description
+
+
 class InvoiceLine(models.Model):
     invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="lines", db_constraint=False)
     month = models.DateField()
-    subscription = loose_key(Subscription)
+    subscription = loose_key(Subscription, null=True)
     service = loose_key(Service)
     # For late usage and corrections: the closed month that the line is about.
     late_for = models.DateField(null=True)
     correction = models.OneToOneField(Correction, models.PROTECT, null=True, related_name="line")
+    item = models.OneToOneField(Item, models.PROTECT, null=True, related_name="line")
     subscription_number = models.CharField(max_length=100)
     description = models.TextField()
     unit = models.CharField(max_length=10)
@@ -126,7 +141,7 @@ class InvoiceLine(models.Model):
 
     @property
     def quantity_text(self) -> str:
-        return "" if self.correction_id else in_units(int(self.quantity), self.unit)
+        return "" if self.correction_id or self.item_id else in_units(int(self.quantity), self.unit)
 
     @property
     def packaged_text(self) -> str:
