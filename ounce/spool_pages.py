@@ -10,6 +10,7 @@ from django.contrib.auth.models import User
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
+from django.utils.translation import gettext, override
 from django.views.decorators.http import require_POST
 from unfold import widgets
 
@@ -61,16 +62,15 @@ def _page() -> Page:
 def _aggregate_again(request: HttpRequest) -> HttpResponse:
     form = RangeForm(request.POST or None)
     if form.is_valid():
-        return run_in_background(
-            request,
-            "Aggregating {first} to {until} again".format(**form.cleaned_data),
-            aggregating,
-            **form.cleaned_data,
-        )
-    text = "After fixing a profile, address or NAS: replaces these days' flow records from the spool, and re-rates."
-    return _page().ask(request, "Aggregate again", text, form)
+        days = form.cleaned_data
+        return run_in_background(request, f"Aggregating {days['first']} to {days['until']} again", aggregating, **days)
+    text = gettext(
+        "After fixing a profile, address or NAS: replaces these days' flow records from the spool, and re-rates."
+    )
+    return _page().ask(request, gettext("Aggregate again"), text, form)
 
 
+@override("en")
 def _flows_of(request: HttpRequest, pk: int) -> HttpResponse:
     record = get_object_or_404(UsageRecord, pk=pk, source=Source.NETFLOW)
     return run_in_background(request, f"Flows of {record}", flows, record=pk)

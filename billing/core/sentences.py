@@ -1,35 +1,134 @@
-"""Showing a finished English sentence in the user's language.
+"""Showing finished English text in the user's language.
 
-Refusals and rejects' reasons are worded where no language is known, and many are stored. tools/translations.py puts
-their patterns in the catalogue, with {0}, {1} for the parts that vary.
+Refusals, alarms and rejects' reasons are worded where no language is known, and many are stored. tools/translations.py
+puts each of their sentences in the catalogue, with {0}, {1} for the parts that vary. A part is copied as it stands,
+since it is mostly a user's text, unless the translation writes {0!t} for Ounce's own words or {0!n} for a number.
+
+Matching only searches for fixed strings, within the limits below, so no text can make it slow.
 """
 
 import re
 from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
 
 from django.utils.translation import get_language, gettext, trans_real
 
-LONGEST = 1000
-_PART = re.compile(r"\{(\d)\}")
+from billing.core.quantities import local_number
+
+LONGEST_LINE = 2000
+MOST_SENTENCES = 12
+# A name such as "St. Peter" looks like the end of a sentence, so up to this many are tried as one.
+MOST_JOINED = 3
+DEEPEST = 3
+MOST_LISTED = 10
+# A pattern with fewer letters between its outer parts, such as "{0} port {1}", would fit too much on its own.
+FEWEST_LETTERS = 7
+
+PART = re.compile(r"\{(\d)(?:!([tn]))?\}")
+SENTENCE_BREAK = re.compile(r"(?<=[.?]) (?![a-z])")
+_QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1)[^\\]){0,500}+\1(?!\w)""")
 
 
-def translated(sentence: str) -> str:
-    if (language := get_language()) == "en" or not 0 < len(sentence) <= LONGEST:
-        return sentence
-    for text, stop in ((sentence, ""), (sentence.removesuffix("."), ".")):
-        if (whole := gettext(text)) != text:
-            return whole + stop
-        for pattern, shape in _patterns(language):
-            if found := shape.fullmatch(text):
-                return _PART.sub(lambda part: found[int(part[1]) + 1], gettext(pattern)) + stop
-    return sentence
+class _Pattern(NamedTuple):
+    key: str
+    pieces: list[str]
+    vague: bool
+
+    def parts(self, text: str, masked: str) -> list[str] | None:
+        first, *middle, last = self.pieces
+        at, end, parts = len(first), len(masked) - len(last), []
+        if at > end or not masked.startswith(first) or not masked.endswith(last):
+            return None
+        for piece in middle:
+            if (found := masked.find(piece, at, end)) < 0:
+                return None
+            parts.append(text[at:found])
+            at = found + len(piece)
+        return [*parts, text[at:end]]
+
+
+def translated(text: str) -> str:
+    """What the catalogue does not have stays in English."""
+    if get_language() in (None, "en"):
+        return text
+    return "\n".join(_line(line, 0) if len(line) <= LONGEST_LINE else line for line in text.split("\n"))
+
+
+def _line(line: str, depth: int) -> str:
+    if whole := _looked_up(line):
+        return whole
+    sentences, shown = _split(line, SENTENCE_BREAK, MOST_SENTENCES), []
+    while sentences:
+        for count in range(1, min(MOST_JOINED, len(sentences)) + 1):
+            if found := _sentence(" ".join(sentences[:count]), depth):
+                break
+        else:
+            count, found = 1, _labelled(sentences[0], depth)
+        shown.append(found)
+        del sentences[:count]
+    return " ".join(shown)
+
+
+def _labelled(sentence: str, depth: int) -> str:
+    """A sentence may follow the name of what it is about, as in "eth0: The interface has no octet counters"."""
+    label, *rest = _split(sentence, re.compile(": "), 2)
+    found = rest and _sentence(rest[0], depth)
+    return f"{label}: {found}" if found else sentence
+
+
+def _sentence(sentence: str, depth: int) -> str | None:
+    text = sentence.removesuffix(".")
+    found = _looked_up(text) or _matched(text, depth)
+    return found and found + sentence[len(text) :]
+
+
+def _looked_up(text: str) -> str | None:
+    # A user can type a pattern too, and it has no parts to fill in.
+    return found if text and "{" not in text and (found := gettext(text)) != text else None
+
+
+def _matched(text: str, depth: int) -> str | None:
+    masked = _masked(text)
+    for pattern in _patterns(get_language()):
+        if (depth or not pattern.vague) and (parts := pattern.parts(text, masked)):
+            return _filled(gettext(pattern.key), parts, depth + 1)
+    return None
+
+
+def _filled(translation: str, parts: list[str], depth: int) -> str:
+    def fill(place: re.Match[str]) -> str:
+        part = parts[int(place[1])]
+        if place[2] == "t" and depth < DEEPEST:
+            return _words(part, depth)
+        return local_number(part) if place[2] == "n" else part
+
+    return PART.sub(fill, translation)
+
+
+def _words(part: str, depth: int) -> str:
+    """Ounce's own words, or a list such as "service 'Web', plan 'Home'"."""
+    listed = [_sentence(one, depth) for one in _split(part, re.compile(", "), MOST_LISTED)]
+    return ", ".join(filter(None, listed)) if all(listed) else _line(part, depth)
+
+
+def _split(text: str, separator: re.Pattern[str], most: int) -> list[str]:
+    cuts = [(0, 0), *[cut.span() for cut in separator.finditer(_masked(text))][: most - 1], (len(text), 0)]
+    return [text[start:end] for (_, start), (end, _) in pairwise(cuts)]
+
+
+def _masked(text: str) -> str:
+    """Of the same length, with quoted names blanked, so that no word in a name is taken for Ounce's."""
+    return _QUOTED.sub(lambda name: name[1] + "\0" * (len(name[0]) - 2) + name[1], text)
 
 
 @cache
-def _patterns(language: str) -> list[tuple[str, re.Pattern[str]]]:
+def _patterns(language: str) -> list[_Pattern]:
     """The wordiest first, since a short one can fit inside another's parts."""
-    known = {key for key in trans_real.translation(language)._catalog.keys() if "{0}" in key}  # type: ignore[attr-defined] # noqa: SIM118
-    return [
-        (pattern, re.compile("(.*?)".join(map(re.escape, _PART.split(pattern)[::2])), re.DOTALL))
-        for pattern in sorted(known, key=len, reverse=True)
-    ]
+    keys = trans_real.translation(language)._catalog.keys()  # type: ignore[attr-defined]
+    patterns = []
+    for key in {key for key in keys if isinstance(key, str) and "{0}" in key}:
+        pieces = [_masked(piece) for piece in PART.split(key)[::3]]
+        vague = not pieces[0] and not pieces[-1] and sum(map(str.isalpha, key)) < FEWEST_LETTERS
+        patterns.append(_Pattern(key, pieces, vague))
+    return sorted(patterns, key=lambda pattern: (-sum(map(len, pattern.pieces)), pattern.key))

@@ -9,12 +9,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 from django.utils import timezone
+from django.utils.translation import gettext, ngettext, override
 from unfold import widgets
 
 from billing.core.errors import Refusal
-from billing.core.forms import MonthField
+from billing.core.forms import Form, MonthField
 from billing.core.models import Job
 from billing.core.pages import Page, ReadOnlyPage, list_link, page_link, run_in_background
+from billing.core.quantities import grouped, local_number
 from billing.invoicing import jobs
 from billing.invoicing.actions import add_correction, withdraw_correction
 from billing.invoicing.closing import remaining_rejects
@@ -29,11 +31,11 @@ def _last_month() -> date:
     return (timezone.localdate().replace(day=1) - timedelta(days=1)).replace(day=1)
 
 
-class ClosingForm(forms.Form):
+class ClosingForm(Form):
     month = MonthField()
 
 
-class WhatIfForm(forms.Form):
+class WhatIfForm(Form):
     month = MonthField(initial=_last_month, help_text="Whose stored usage is replayed.")
     draft = forms.ModelChoiceField(
         ScaleVersion.objects.filter(state=ScaleVersion.State.DRAFT),
@@ -64,6 +66,17 @@ class WhatIfForm(forms.Form):
         return data
 
 
+@override("en")
+def _trial_title(data: dict[str, Any]) -> str:
+    """Stored, so it is worded in English and translated when shown."""
+    month, draft, moved = data["month"], data["draft"], data["subscription"] or data["old"]
+    if not data["old"]:
+        return f"What-if on {month:%Y-%m}: {draft}"
+    if not draft:
+        return f"What-if on {month:%Y-%m}: {moved} moved to {data['new']}"
+    return f"What-if on {month:%Y-%m}: {draft} and {moved} moved to {data['new']}"
+
+
 @admin.register(VatRate)
 class VatRatePage(Page):
     list_display = ["__str__", "valid_from"]
@@ -82,16 +95,17 @@ class PeriodPage(ReadOnlyPage):
     list_display = ["__str__", "closed_at", "closed_by", "invoices", "total"]
 
     def invoices(self, period: Period) -> str:
-        return list_link("invoicing_invoice", f"{period.summary['invoices']:,} invoices", month=period.month)
+        count = period.summary["invoices"]
+        text = ngettext("%s invoice", "%s invoices", count) % grouped(count)
+        return list_link("invoicing_invoice", text, month=period.month)
 
     def total(self, period: Period) -> str:
-        return f"{period.summary['total']} {period.summary['currency']}"
+        return f"{local_number(str(period.summary['total']))} {period.summary['currency']}"
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         period = context["original"]
-        return self.show(
-            request, "admin/result.html", f"Closed month {period}", template="jobs/closing.html", result=period.summary
-        )
+        title = gettext("Closed month %s") % period
+        return self.show(request, "admin/result.html", title, template="jobs/closing.html", result=period.summary)
 
     def site_urls(self) -> list[URLPattern]:
         return [
@@ -113,19 +127,20 @@ class PeriodPage(ReadOnlyPage):
             return run_in_background(request, title, jobs.closing, month=month, preview=preview)
         running = Job.objects.filter(function__endswith="jobs.closing", ended_at=None).first()
         context = {"form": form, "blocked": blocked, "running": running, "month": f"{month:%Y-%m}"}
-        return self.show(request, "admin/close.html", "Close a month", rejects=remaining_rejects(month), **context)
+        title = gettext("Close a month")
+        return self.show(request, "admin/close.html", title, rejects=remaining_rejects(month), **context)
 
     def _what_if(self, request: HttpRequest) -> HttpResponse:
         form = WhatIfForm(request.POST or None, initial={"draft": request.GET.get("draft")})
         if not form.is_valid():
-            text = "Replays a month's usage and fees under a change, and shows who would pay what. It changes no bill."
-            return self.ask(request, "Run what-if", text, form)
+            text = gettext(
+                "Replays a month's usage and fees under a change, and shows who would pay what. It changes no bill."
+            )
+            return self.ask(request, gettext("Run what-if"), text, form)
         data = form.cleaned_data
-        changes = [data["draft"], data["old"] and f"{data['subscription'] or data['old']} moved to {data['new']}"]
-        title = f"What-if on {data['month']:%Y-%m}: {' and '.join(str(change) for change in changes if change)}"
         chosen = {name: data[name] and data[name].pk for name in ("draft", "old", "new")}
         return run_in_background(
-            request, title, jobs.trial, month=data["month"], subscription=data["subscription"], **chosen
+            request, _trial_title(data), jobs.trial, month=data["month"], subscription=data["subscription"], **chosen
         )
 
 
@@ -140,9 +155,9 @@ class InvoicePage(ReadOnlyPage):
         return f"{invoice.month:%Y-%m}"
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
-        return self.show(
-            request, "admin/invoice.html", str(context["original"]), **document_of(context["original"])._asdict()
-        )
+        invoice = context["original"]
+        title = gettext("Invoice %s") % invoice.number
+        return self.show(request, "admin/invoice.html", title, **document_of(invoice)._asdict())
 
     def get_urls(self) -> list[URLPattern]:
         return [
@@ -150,6 +165,7 @@ class InvoicePage(ReadOnlyPage):
             *super().get_urls(),
         ]
 
+    @override("en")
     def _pdf(self, request: HttpRequest, pk: int) -> HttpResponse:
         from billing.invoicing.pdf import invoice_pdf  # slow to import, and every command loads this module
 
@@ -168,7 +184,7 @@ class CorrectionPage(Page):
 
     def invoice(self, correction: Correction) -> str:
         line = getattr(correction, "line", None)
-        return page_link("invoicing_invoice", line.invoice_id, str(line.invoice_id)) if line else "The next one"
+        return page_link("invoicing_invoice", line.invoice_id, line.invoice_id) if line else gettext("The next one")
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False

@@ -8,16 +8,18 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
+from django.utils.translation import gettext, gettext_lazy, ngettext
 from django.views.decorators.http import require_POST
 
 from billing.core.networks import parse_network
 from billing.core.pages import NamedPage, Page, ReadOnlyPage, list_link
+from billing.core.sentences import translated
 from billing.network import models
 from billing.network.actions import register_sender
 
 _NAS_FIELDS = [
     (None, "name address model swap_direction valid_from valid_to"),
-    ("Flows", "netflow flow_source aggregator sampling octets_element count_direction"),
+    (gettext_lazy("Flows"), "netflow flow_source aggregator sampling octets_element count_direction"),
     (
         "RADIUS",
         "secret radius_billing trust_clock strip_realm normalise_mac silence_minutes main_radius standby_radius",
@@ -50,7 +52,8 @@ class ProfilePage(NamedPage):
         return models.Profile.objects.annotate(size=Count("prefixes")).order_by("id")
 
     def prefixes(self, profile: Any) -> str:
-        return list_link("network_profileprefix", f"{profile.size} prefixes", profile__id__exact=profile.pk)
+        text = ngettext("%d prefix", "%d prefixes", profile.size) % profile.size
+        return list_link("network_profileprefix", text, profile__id__exact=profile.pk)
 
 
 @admin.register(models.ProfilePrefix)
@@ -92,12 +95,13 @@ class NasPage(Page):
         return super().render_change_form(request, context, *args, **kwargs)
 
     def counts(self, nas: models.Nas) -> str:
-        return list_link("usage_tally", "Traffic counts", nas__id__exact=nas.pk)
+        return list_link("usage_tally", gettext("Traffic counts"), nas__id__exact=nas.pk)
 
 
 @admin.register(models.UnknownSender)
 class UnknownSenderPage(ReadOnlyPage):
-    list_display = ["address", "sends", "reason", "first_seen", "last_seen", "datagrams", "kept"]
+    list_display = ["address", "sends", "why", "first_seen", "last_seen", "datagrams", "kept"]
+    fields = ["address", "sends", "why", "first_seen", "last_seen", "datagrams", "kept", "kept_bytes"]
     search_fields = ["address"]
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
@@ -106,13 +110,18 @@ class UnknownSenderPage(ReadOnlyPage):
     def get_list_display(self, request: HttpRequest) -> Any:
         return [*self.list_display, *(["register"] if self._may_register(request) else [])]
 
+    @admin.display(description="Reason", ordering="reason")
+    def why(self, sender: models.UnknownSender) -> str:
+        return translated(sender.reason)
+
     @admin.display(description="")
     def register(self, sender: models.UnknownSender) -> str:
         # The list is one form with a CSRF token, so a button can post it elsewhere.
         return format_html(
             '<button class="bg-primary-600 cursor-pointer px-3 py-1 rounded-default text-white" '
-            'form="changelist-form" formaction="{}">Register</button>',
+            'form="changelist-form" formaction="{}">{}</button>',
             reverse("admin:register_sender", args=[sender.pk]),
+            gettext("Register"),
         )
 
     def get_urls(self) -> list[URLPattern]:
@@ -127,11 +136,11 @@ class UnknownSenderPage(ReadOnlyPage):
             raise PermissionDenied
         sender = get_object_or_404(models.UnknownSender, pk=pk)
         if sender.sends == sender.Sends.RADIUS:
-            messages.info(request, f"Enter the RADIUS secret that {sender.address} uses. {sender.reason}")
+            advice = gettext("Enter the RADIUS secret that %s uses.") % sender.address
+            messages.info(request, f"{advice} {self.why(sender)}")
             if known := models.Nas.objects.filter(address=sender.address).order_by("-valid_from").first():
                 return redirect("admin:network_nas_change", known.pk)
             return redirect(reverse("admin:network_nas_add", query=dict.fromkeys(("name", "address"), sender.address)))
-        self.attempt(
-            request, lambda user: f"{register_sender(user, sender)} is a NAS now. Its kept flows will be billed."
-        )
+        done = gettext("%s is a NAS now. Its kept flows will be billed.")
+        self.attempt(request, lambda user: done % register_sender(user, sender))
         return redirect("admin:network_nas_changelist")

@@ -4,7 +4,10 @@ from decimal import Decimal, localcontext
 from math import prod
 from typing import NamedTuple
 
-from billing.core.units import in_units, plain
+from django.utils.translation import gettext, ngettext
+
+from billing.core.quantities import in_units, local_number
+from billing.core.units import plain
 from billing.rating.engine.fees import unit_size
 from billing.rating.engine.pricing import EXACT, PLACES, tier_steps
 from billing.rating.models import Charge, Package
@@ -50,16 +53,27 @@ def explain(charge: Charge) -> Explanation:
                     left[package] -= take
                     rest -= take
                     draws.append((package, in_units(take, unit)))
-            shown = in_units(counter, unit), plain(price), in_units(quantity, unit)
+            shown = in_units(counter, unit), local_number(plain(price)), in_units(quantity, unit)
             steps.append(Step(*shown, draws, in_units(rest, unit), _money(rest * price / size)))
             cost, counter = cost + rest * price, counter + quantity
         amount = (cost * coefficient / size).quantize(PLACES)
     total = " + ".join(step.cost for step in steps)
-    factors = [f"({total})" if discounts and len(steps) > 1 else total, *(row.value_text for row in discounts)]
-    per = {"month": f"a month of {size} days", "once": "each time"}.get(unit, f"for each {unit}")
-    arithmetic = f"{' × '.join(factors)} = {plain(amount)}"
+    factors = [
+        f"({total})" if discounts and len(steps) > 1 else total,
+        *(local_number(row.value_text) for row in discounts),
+    ]
+    arithmetic = f"{' × '.join(factors)} = {_money(amount)}"
+    per = _per(unit, size)
     return Explanation(in_units(charge.quantity, unit), per, steps, discounts, arithmetic, amount == charge.amount)
 
 
 def _money(amount: Decimal) -> str:
-    return plain(amount.quantize(PLACES))
+    return local_number(plain(amount.quantize(PLACES)))
+
+
+def _per(unit: str, size: int) -> str:
+    if unit == "month":
+        return ngettext("a month of %d day", "a month of %d days", size) % size
+    if unit == "minute":
+        return gettext("for each minute")
+    return gettext("each time") if unit == "once" else gettext("for each %s") % gettext(unit)

@@ -6,9 +6,11 @@ from django.db.models import Max, Q, QuerySet, Value
 from django.db.models.functions import Lower
 from django.http import HttpRequest
 from django.template.loader import render_to_string
+from django.utils.translation import gettext
 
 from billing.core.networks import parse_network
 from billing.core.pages import ReadOnlyPage, list_link
+from billing.core.quantities import grouped, in_units
 from billing.network.admin import NasPage
 from billing.network.models import Nas, UnknownSender
 from billing.subscribers.models import Lease, Source
@@ -19,11 +21,12 @@ from collectors.radius.packets import INTERIM, OFF, ON, START, STOP
 from collectors.radius.sessions import LIVE
 
 REPORTS_SHOWN = 50
+DAY = 86_400
 _KINDS = {START: "Start", STOP: "Stop", INTERIM: "Interim-Update", ON: "Accounting-On", OFF: "Accounting-Off"}
 
 
 def _kind(report: Report) -> str:
-    return _KINDS.get(report.kind, f"Status type {report.kind}")
+    return _KINDS.get(report.kind, gettext("Status type %s") % report.kind)
 
 
 @admin.register(Session)
@@ -69,19 +72,22 @@ class SessionPage(ReadOnlyPage):
 
     @admin.display(ordering="seconds")
     def duration(self, session: Session) -> str:
-        return str(timedelta(seconds=session.seconds))
+        days, rest = divmod(session.seconds, DAY)
+        return f"{in_units(days, 'month')}, {timedelta(seconds=rest)}" if days else str(timedelta(seconds=rest))
 
     @admin.display(description="Bytes in")
     def received(self, session: Session) -> str:
-        return f"{session.input if session.nas.swap_direction else session.output:,}"
+        return grouped(session.input if session.nas.swap_direction else session.output)
 
     @admin.display(description="Bytes out")
     def sent(self, session: Session) -> str:
-        return f"{session.output if session.nas.swap_direction else session.input:,}"
+        return grouped(session.output if session.nas.swap_direction else session.input)
 
     @admin.display(description="Go to")
     def see(self, session: Session) -> str:
-        return list_link("usage_usagerecord", "Its usage records", source=Source.RADIUS.value, trail=session.pk)
+        return list_link(
+            "usage_usagerecord", gettext("Its usage records"), source=Source.RADIUS.value, trail=session.pk
+        )
 
 
 @admin.register(Report)

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from django.utils.translation import gettext
 from pyrad import tools
 from pyrad.dictionary import Dictionary
 
@@ -26,7 +27,7 @@ def named_attributes(packet: bytes) -> Iterator[tuple[str, str]]:
     """In the order sent. What has no name here, or does not fit its type, is shown in hexadecimal."""
     for number, value in attributes(packet, HEADER):
         if number in _PASSWORDS:
-            yield f"Attr-{number}", "(a password, not shown)"
+            yield f"Attr-{number}", gettext("(a password, not shown)")
         elif number == VENDOR_SPECIFIC and (inner := _vendor_attributes(value)):
             vendor = int.from_bytes(value[:4])
             yield from (_named((vendor, code), part, f"Attr-26.{vendor}.{code}") for code, part in inner)

@@ -9,11 +9,14 @@ from django.shortcuts import get_object_or_404, redirect
 from django.template.loader import render_to_string
 from django.urls import URLPattern
 from django.utils import timezone
+from django.utils.translation import gettext
 from django.views.decorators.http import require_POST
 
 from billing.core.dated import in_force
 from billing.core.errors import Refusal
 from billing.core.pages import ReadOnlyPage, list_link
+from billing.core.quantities import grouped, local_quantity
+from billing.core.sentences import translated
 from billing.core.units import plain
 from billing.network.admin import NasPage
 from billing.network.models import Nas
@@ -21,27 +24,32 @@ from billing.subscribers.models import Port, Source
 from billing.usage.counters import recent_counts
 from collectors.snmp.models import Counters, PolledPort, Reading
 
-_COUNTERS = ["at", "octets_in", "octets_out", "bits", "rate", "if_index", "uptime", "discontinuity", "note"]
+_COUNTERS = ["at", "octets_in", "octets_out", "bits", "rate", "if_index", "uptime", "discontinuity", "shown_note"]
 
 
 def _speed_text(bits: int | None) -> str:
     if not bits:
-        return "not stated"
-    return f"{plain(Decimal(bits) / 10**9)} Gbit/s" if bits >= 10**9 else f"{plain(Decimal(bits) / 10**6)} Mbit/s"
+        return gettext("not stated")
+    size, unit = (10**9, "Gbit/s") if bits >= 10**9 else (10**6, "Mbit/s")
+    return local_quantity(f"{plain(Decimal(bits) / size)} {unit}")
 
 
 class CountersPage(ReadOnlyPage):
     @admin.display(description="In octets", ordering="in_octets")
     def octets_in(self, row: Counters) -> str:
-        return "" if row.in_octets is None else f"{row.in_octets:,}"
+        return "" if row.in_octets is None else grouped(row.in_octets)
 
     @admin.display(description="Out octets", ordering="out_octets")
     def octets_out(self, row: Counters) -> str:
-        return "" if row.out_octets is None else f"{row.out_octets:,}"
+        return "" if row.out_octets is None else grouped(row.out_octets)
 
     @admin.display(description="Speed", ordering="speed")
     def rate(self, row: Counters) -> str:
         return _speed_text(row.speed) if row.at else ""
+
+    @admin.display(description="Note", ordering="note")
+    def shown_note(self, row: Counters) -> str:
+        return translated(row.note)
 
 
 class ErrorFilter(admin.SimpleListFilter):
@@ -49,7 +57,7 @@ class ErrorFilter(admin.SimpleListFilter):
     parameter_name = "poll"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("failed", "Failed"), ("read", "Read")]
+        return [("failed", gettext("Failed")), ("read", gettext("Read"))]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
         return queryset.filter({"failed": ~Q(error=""), "read": Q(error="")}.get(self.value() or "", Q()))
@@ -60,14 +68,18 @@ class PolledPortPage(CountersPage):
     list_display = ["interface", "nas", "at", "octets_in", "octets_out", "rate", "remark", "readings"]
     list_filter = [ErrorFilter, "nas"]
     search_fields = ["interface", "nas__name"]
-    fields = ["nas", "interface", "polled_at", "error", *_COUNTERS, "readings"]
+    fields = ["nas", "interface", "polled_at", "shown_error", *_COUNTERS, "readings"]
 
     @admin.display(description="Error or note")
     def remark(self, port: PolledPort) -> str:
-        return port.error or port.note
+        return translated(port.error or port.note)
+
+    @admin.display(description="Error")
+    def shown_error(self, port: PolledPort) -> str:
+        return translated(port.error)
 
     def readings(self, port: PolledPort) -> str:
-        return list_link("snmp_reading", "Readings", port=port.pk)
+        return list_link("snmp_reading", gettext("Readings"), port=port.pk)
 
     def get_urls(self) -> list[URLPattern]:
         views = {"test_connection": self._test_connection, "find_interfaces": self._find_interfaces}
@@ -85,7 +97,7 @@ class PolledPortPage(CountersPage):
         from collectors.snmp.interfaces import greet
 
         nas = get_object_or_404(Nas, pk=pk)
-        self.attempt(request, lambda _: ask_now(nas, partial(greet, ports=list(_held_ports(nas)))))
+        self.attempt(request, lambda _: translated(ask_now(nas, partial(greet, ports=list(_held_ports(nas))))))
         return redirect("admin:network_nas_change", pk)
 
     def _find_interfaces(self, request: HttpRequest, pk: int) -> HttpResponse:
@@ -96,29 +108,30 @@ class PolledPortPage(CountersPage):
         try:
             interfaces = ask_now(nas, list_interfaces)
         except Refusal as refusal:
-            self.message_user(request, str(refusal), "error")
+            self.message_user(request, translated(str(refusal)), "error")
             return redirect("admin:network_nas_change", pk)
         held = {name.casefold(): port for name, port in _held_ports(nas).items()}
         rows = [
             (one, _speed_text(one.speed), held.get(one.name.casefold()) or held.get(one.description.casefold()))
             for one in interfaces
         ]
-        return self.show(request, "admin/nas/interfaces.html", f"Interfaces of {nas}", nas=nas, rows=rows)
+        return self.show(request, "admin/nas/interfaces.html", gettext("Interfaces of %s") % nas, nas=nas, rows=rows)
 
 
 @admin.register(Reading)
 class ReadingPage(CountersPage):
-    list_display = ["at", "port", "octets_in", "octets_out", "bits", "if_index", "uptime", "note"]
+    list_display = ["at", "port", "octets_in", "octets_out", "bits", "if_index", "uptime", "shown_note"]
     list_select_related = ["port__nas"]
     fields = ["port", *_COUNTERS, "neighbours", "usage"]
     ordering = ["-id"]
     show_full_result_count = False
 
     def neighbours(self, reading: Reading) -> str:
-        return list_link("snmp_reading", "This reading and those before it", port=reading.port_id, id__lte=reading.pk)
+        text = gettext("This reading and those before it")
+        return list_link("snmp_reading", text, port=reading.port_id, id__lte=reading.pk)
 
     def usage(self, reading: Reading) -> str:
-        return list_link("usage_usagerecord", "Its usage record", source=Source.SNMP.value, trail=reading.pk)
+        return list_link("usage_usagerecord", gettext("Its usage record"), source=Source.SNMP.value, trail=reading.pk)
 
 
 def _held_ports(nas: Nas) -> dict[str, Port]:

@@ -2,11 +2,12 @@
 
 from django import template
 
-from billing.core import sentences, units
+from billing.core import quantities, sentences
 
 register = template.Library()
-register.filter("size", units.size_text)
-register.filter("in_units", units.in_units)
+register.filter("size", quantities.size_text)
+register.filter("in_units", quantities.in_units)
+register.filter("local_quantity", quantities.local_quantity)
 
 
 @register.filter
