@@ -40,10 +40,14 @@ def read_renaming(text: str) -> tuple[str, str]:
 
 
 class Finder:
-    """Reports what it cannot place or read. Messages name files by their path from `root`."""
+    """Reports what it cannot place or read. Messages name files by their path from `root`.
 
-    def __init__(self, load: Load, options: Options, root: Path | None) -> None:
+    With `table`, which need not be in the catalogue, every file is taken for that one.
+    """
+
+    def __init__(self, load: Load, options: Options, root: Path | None, table: Table | None = None) -> None:
         self._load, self._options, self._root = load, options, root
+        self._table = table or table_named(options.table or "")
 
     def sheets(self, path: Path) -> Found:
         try:
@@ -67,7 +71,7 @@ class Finder:
         return str(path.relative_to(self._root) if self._root else path).encode(errors="replace").decode()
 
     def _file(self, path: Path, name: str) -> Found:
-        place, table = self._place(path), table_named(self._options.table or name)
+        place, table = self._place(path), self._table or table_named(name)
         try:
             if not path.is_file():
                 raise ValueError("It is not a plain file" if path.exists() else "There is no such file or folder")
@@ -93,7 +97,7 @@ class Finder:
         grids = Workbook(path, place := self._place(path)).sheets
         visible = [grid for grid in grids if not grid.hidden]
         taken = {grid: own for grid in visible if (own := table_named(grid.title))}
-        if self._options.table:
+        if self._table:
             taken = {grid: own for grid, own in taken.items() if own is table}
         if not taken and table:
             taken = {self._only_sheet(table, visible): table}
@@ -137,6 +141,8 @@ class Finder:
             return
         if grid.encoding.startswith("cp") and not self._options.encoding:
             load.remarks.append(f"{grid.place}: It is read as {grid.encoding}. If letters are wrong, use --encoding.")
+        absent = [column for column in table.columns if column not in sheet.columns]
+        load.unknown.update(dict.fromkeys(sheet.unknown, absent))
         if sheet.check_header(load.problems, load.remarks):
             yield table, sheet
         else:

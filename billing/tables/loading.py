@@ -33,6 +33,7 @@ class Outcome(NamedTuple):
     sheets: list[Loaded]
     problems: Problems
     remarks: list[str]
+    unknown: dict[str, list[str]]
 
 
 def load_tables(user: User | None, paths: Iterable[Path], options: Options, dry_run: bool = False) -> list[Loaded]:
@@ -63,7 +64,7 @@ def try_loading(
                 transaction.set_rollback(dry_run or bool(load.problems))
         except (IntegrityError, DataError) as error:
             load.problems.add("The database refused the tables", " ".join(str(error).split()))
-    return Outcome([_summed_up(*one, load.problems) for one in results], load.problems, load.remarks)
+    return Outcome([_summed_up(*one, load.problems) for one in results], load.problems, load.remarks, load.unknown)
 
 
 def _summed_up(place: str, table: str, result: Result, problems: Problems) -> Loaded:

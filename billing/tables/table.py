@@ -69,6 +69,8 @@ class Load:
     problems: Problems = field(default_factory=Problems)
     names: Names = field(default_factory=Names)
     remarks: list[str] = field(default_factory=list)
+    # Headings that are no column, each with the columns that its sheet lacks.
+    unknown: dict[str, list[str]] = field(default_factory=dict)
 
     def reader(self, sheet: Sheet, fields: Mapping[str, Field]) -> CellReader:
         return CellReader(sheet, fields, self.names, self.problems)

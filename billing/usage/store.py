@@ -9,7 +9,7 @@ from typing import NamedTuple
 from django.db import connection, transaction
 from django.dispatch import Signal
 
-from billing.core.bulk import columns_of, copy_rows, ensure_partitions, prepared
+from billing.core.bulk import array_of, columns_of, copy_rows, ensure_partitions, prepared
 from billing.core.clock import moment
 from billing.core.locks import lock_until_commit
 from billing.core.zone import local_clock
@@ -108,15 +108,20 @@ def count_bytes(counter: str, records: Iterable[NewUsage]) -> Counter[TallyKey]:
     return counts
 
 
+def claim_references(references: Iterable[str]) -> set[str]:
+    """Those that were never seen before. From now on they have been."""
+    if not (listed := sorted(references)):
+        return set()
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "INSERT INTO usage_reference SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING RETURNING reference",
+            [array_of(listed)],
+        )
+        return {reference for (reference,) in cursor.fetchall()}
+
+
 def _unseen(records: Sequence[NewUsage]) -> Iterator[NewUsage]:
-    unseen: set[str] = set()
-    if references := sorted({record.reference for record in records} - {""}):
-        with connection.cursor() as cursor:
-            cursor.execute(
-                "INSERT INTO usage_reference SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING RETURNING reference",
-                [references],
-            )
-            unseen.update(reference for (reference,) in cursor.fetchall())
+    unseen = claim_references({record.reference for record in records} - {""})
     for record in records:
         if not record.reference or record.reference in unseen:
             unseen.discard(record.reference)

@@ -1,76 +1,70 @@
 """Flow datagrams from a packet capture."""
 
 import gzip
-import ipaddress
 import os
-import struct
-import zlib
 from collections import Counter
 from collections.abc import Iterator
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-import dpkt
-
 from billing.core.errors import Refusal
 from billing.core.progress import progress_bar
+from collectors.netflow.capture_files import DAMAGE, Frame, read_frames
 from collectors.netflow.datagram import Datagram
+from collectors.netflow.fragments import Reassembly
+from collectors.netflow.frames import LINKS, Packet, udp_in, udp_packet
 from collectors.netflow.messages import looks_like_flows
 
-_FRAMES = {
-    dpkt.pcap.DLT_EN10MB: dpkt.ethernet.Ethernet,
-    dpkt.pcap.DLT_LINUX_SLL: dpkt.sll.SLL,
-    dpkt.pcap.DLT_LINUX_SLL2: dpkt.sll2.SLL2,
-    dpkt.pcap.DLT_NULL: dpkt.loopback.Loopback,
-}
-_RAW_IP = (12, 14, 101, 228, 229)
-_DAMAGE = (dpkt.Error, ValueError, IndexError, AttributeError, struct.error, EOFError, zlib.error, gzip.BadGzipFile)
+CUT, OTHER = "cut short or fragmented", "not flow export"
 
 
 def read_capture(path: Path, skipped: Counter[str]) -> Iterator[Datagram]:
     """UDP payloads that start like a flow datagram, on any port. `skipped` counts the other packets by cause."""
+    reassembly, links = Reassembly(), set()
+    for link, received, frame in _frames(path, skipped):
+        links.add(link)
+        if link not in LINKS:
+            skipped[f"of link type {link}"] += 1
+        elif received is None or not 0 <= received < 2**42:
+            skipped["with no capture time"] += 1
+        elif isinstance(found := _datagram(link, frame, received, reassembly), str):
+            skipped[found] += 1
+        elif found:
+            yield found
+    if links and links.isdisjoint(LINKS):
+        raise Refusal(f"{path} has link type {min(links)}. Capture on an Ethernet interface or on `any`.")
+    if lost := reassembly.left_over():
+        skipped[CUT] += lost
+
+
+def _frames(path: Path, skipped: Counter[str]) -> Iterator[Frame]:
     try:
         with path.open("rb") as file, progress_bar(path.name, os.fstat(file.fileno()).st_size, "B") as bar:
-            reader = _open(gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file, path)
-            link = reader.datalink()
-            if link not in _FRAMES and link not in _RAW_IP:
-                raise Refusal(f"{path} has link type {link}. Capture on an Ethernet interface or on `any`.")
+            unpacked: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             try:
-                for time, frame in reader:
-                    found = _datagram(link, frame, int(Decimal(str(time)) * 1000))
-                    if isinstance(found, str):
-                        skipped[found] += 1
-                    else:
-                        yield found
-                    bar.update(len(frame))
-            except _DAMAGE:
-                skipped["cut short"] += 1
+                frames = read_frames(unpacked)
+            except DAMAGE:
+                raise Refusal(f"{path} is not a pcap or pcapng capture.") from None
+            try:
+                for frame in frames:
+                    yield frame
+                    bar.update(len(frame.data))
+            except DAMAGE:
+                skipped["damaged, and all that follows it"] += 1
     except OSError as error:
         raise Refusal(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def _open(file: Any, path: Path) -> Any:
+def _datagram(link: int, frame: bytes, received: int, reassembly: Reassembly) -> Datagram | str | None:
+    """The datagram, or why the frame holds none, or None for a fragment that waits for the rest."""
     try:
-        return dpkt.pcap.UniversalReader(file)
-    except _DAMAGE:
-        raise Refusal(f"{path} is not a pcap or pcapng capture.") from None
-
-
-def _datagram(link: int, frame: bytes, received: int) -> Datagram | str:
-    """The datagram, or why the frame holds none."""
-    try:
-        packet = (
-            _FRAMES[link](frame).data
-            if link in _FRAMES
-            else (dpkt.ip.IP if frame[0] >> 4 == 4 else dpkt.ip6.IP6)(frame)
-        )
-    except _DAMAGE:
-        return "cut short"
-    udp = getattr(packet, "data", None)
-    if not isinstance(udp, dpkt.udp.UDP) or not looks_like_flows(udp.data) or not 0 <= received < 2**42:
-        return "not flow export"
-    payload = bytes(udp.data[: max(udp.ulen - 8, 0)])
-    if len(payload) < udp.ulen - 8:
-        return "cut short or fragmented"
-    return Datagram(str(ipaddress.ip_address(packet.src)), udp.sport, received, payload)
+        packet: Packet | None = udp_packet(link, frame)
+        if packet is None:
+            return OTHER
+        if (packet := reassembly.whole(packet, received)) is None:
+            return None
+        if (udp := udp_in(packet)) is None or not looks_like_flows(udp.payload):
+            return OTHER
+    except DAMAGE:
+        return CUT
+    return CUT if udp.is_cut else Datagram(udp.sender, udp.port, received, udp.payload)

@@ -3,12 +3,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from django.core.management import call_command
+
 from billing.core.errors import Refusal
 from billing.tables.catalogue import TABLES
 from billing.tables.encodings import known_encoding
 from billing.tables.finding import read_renaming
 from billing.tables.loading import try_loading
 from billing.tables.sheets import Options
+from collectors.radius.detail_entries import is_detail
 from ounce.management.base import OunceCommand
 
 
@@ -44,8 +47,11 @@ class Command(OunceCommand):
         add("--skip-unknown-columns", action="store_true", help="name them and go on")
 
     def handle(self, paths: list[Path], dry_run: bool, **options: Any) -> None:
+        if all(path.is_file() and is_detail(path) for path in paths):
+            call_command("replay", *paths, dry_run=dry_run, stdout=self.stdout, stderr=self.stderr)
+            return
         names = "encoding", "decimal", "dates", "table", "column", "skip_unknown_columns"
-        sheets, problems, remarks = try_loading(None, paths, Options(*(options[name] for name in names)), dry_run)
+        sheets, problems, remarks, _ = try_loading(None, paths, Options(*(options[name] for name in names)), dry_run)
         for remark in remarks:
             self.say(remark)
         if problems:
