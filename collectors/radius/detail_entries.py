@@ -29,7 +29,7 @@ _RAW = re.compile(r"attr-(?:26\.(\d{1,9})\.)?(\d{1,3})")
 _MONTHS = b"Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()
 _DAY, _TIME = rb"(?P<month>[A-Z][a-z][a-z]) +(?P<day>\d\d?)", rb"(?P<time>\d\d:\d\d:\d\d)"
 _HEADING = re.compile(rb"%s %s (?P<year>\d{4})" % (_DAY, _TIME))
-_STAMP = re.compile(rb"%s (?P<year>\d{4}) %s ?(?P<zone>\S*)" % (_DAY, _TIME))
+_STAMP = re.compile(rb"%s (?P<year>\d{4}) %s ?(?P<zone>[!-~]*)" % (_DAY, _TIME))
 _NUMERIC_ZONE = re.compile(rb"([+-])(\d\d)(\d\d)?")
 _SENDERS = "packet-src-ip-address", "packet-src-ipv6-address", "client-ip-address"
 # FreeRADIUS's own reader marks what it has read by overwriting "Time".
@@ -117,7 +117,11 @@ class Rebuilder:
         body = b"".join([attribute for _, _, attribute in read])
         if stamp := values.get("event-timestamp"):
             sent = received - int(values.get("acct-delay-time", 0))
-            body += _attribute(0, packets.EVENT_TIMESTAMP, self._moment(stamp, heading, received, sent).to_bytes(4))
+            at = self._moment(stamp, heading, received, sent)
+            last = next(name for name, _, attribute in reversed(read) if attribute or name == "event-timestamp")
+            # FreeRADIUS appends one of its own making, which would make a resent report look like a new one.
+            if at != sent or last != "event-timestamp":
+                body += _attribute(0, packets.EVENT_TIMESTAMP, at.to_bytes(4))
         if packets.HEADER + len(body) > packets.LONGEST_PACKET:
             raise Malformed("it is longer than a packet can be")
         packet = bytes([AccountingRequest, 0]) + (packets.HEADER + len(body)).to_bytes(2) + bytes(16) + body
@@ -135,7 +139,12 @@ class Rebuilder:
             offset = int(numeric[1] + b"1") * (int(numeric[2]) * 3600 + int(numeric[3] or 0) * 60)
         elif offset is None:
             # The first line and the Timestamp are one moment, in the server's zone and in UTC.
-            offset = wall - self._local(wall) if heading is None else (heading - received + 450) // 900 * 900
+            offset = None if heading is None else (heading - received + 450) // 900 * 900
+            if offset in (None, _offset(datetime.fromtimestamp(received, self._zone))):
+                # It is our zone, whose names tell summer from winter.
+                both = [datetime.fromtimestamp(wall, UTC).replace(tzinfo=self._zone, fold=fold) for fold in (0, 1)]
+                offset = next((_offset(one) for one in both if one.tzname() == match["zone"].decode()), offset)
+            offset = wall - self._local(wall) if offset is None else offset
             if match["zone"] and abs(wall - offset - sent) <= SKEW:
                 self._offsets[match["zone"]] = offset
         return min(max(wall - offset, 0), 2**32 - 1)
@@ -149,6 +158,10 @@ def plain_address(text: str) -> str:
     with suppress(ValueError):
         return str(ip_address(text.removeprefix("::ffff:")))
     return ""
+
+
+def _offset(at: datetime) -> int:
+    return seconds(at.replace(tzinfo=UTC)) - seconds(at)
 
 
 def _wall_time(match: re.Match[bytes] | None) -> int | None:

@@ -1,0 +1,150 @@
+"""The pages that load files."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import URLPattern
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.core.errors import Refusal
+from billing.core.forms import Form
+from billing.core.jobs import UNFINISHED, start_job
+from billing.core.pages import page_url, show, staff
+from billing.core.sentences import translated
+from billing.core.units import MEGABYTE
+from billing.tables import uploading
+from billing.tables.catalogue import TABLES
+from billing.tables.encodings import known_encoding
+from billing.tables.models import Upload
+from billing.tables.problems import MOST_PROBLEMS
+from billing.tables.sheets import Options
+from billing.tables.table import ADDED, CHANGED, CHANGES_SHOWN, UNCHANGED
+
+# Larger uploads go to a worker.
+AT_ONCE_BYTES = MEGABYTE // 2
+RECENT = 10
+HEADINGS_OFFERED = 30
+_BY_FILE = ("", _("As the file shows"))
+
+
+class OptionsForm(Form):
+    """Labels name the command's options, since the reader's messages do."""
+
+    table = forms.ChoiceField(label=_("Table (--table)"), required=False)
+    dates = forms.ChoiceField(
+        label=_("03/04/2026 is (--dates)"),
+        required=False,
+        choices=[_BY_FILE, ("dmy", _("3 April (dmy)")), ("mdy", _("4 March (mdy)"))],
+    )
+    decimal = forms.ChoiceField(
+        label=_("Decimal mark (--decimal)"),
+        required=False,
+        choices=[_BY_FILE, ("point", _("Point: 1,234 is thousands")), ("comma", _("Comma: 1,234 is a fraction"))],
+    )
+    encoding = forms.CharField(
+        label=_("Encoding (--encoding)"),
+        required=False,
+        max_length=40,
+        widget=forms.TextInput({"placeholder": _BY_FILE[1]}),
+    )
+    skip_unknown = forms.BooleanField(label=_("Skip unknown columns (--skip-unknown-columns)"), required=False)
+
+    def __init__(self, request: HttpRequest, data: Any, upload: Upload | None = None) -> None:
+        super().__init__(data, initial=upload.options if upload else {"table": request.GET.get("table")})
+        names = [name for name, table in TABLES.items() if table.is_open_to(staff(request))]
+        self.fields["table"].choices = [("", _("By the file's name")), *zip(names, names, strict=True)]  # type: ignore[attr-defined]
+        self._chosen = dict(upload.options["columns"]) if upload else {}
+        offered = {heading: [column] for heading, column in self._chosen.items()}
+        offered |= upload.outcome["unknown"] if upload and upload.outcome else {}
+        self._headings = sorted(offered)[:HEADINGS_OFFERED]
+        for number, heading in enumerate(self._headings):
+            self.fields[f"column{number}"] = forms.ChoiceField(
+                label=gettext("Read “%s” as (--column)") % heading,
+                required=False,
+                choices=[("", "—"), *((column, column) for column in offered[heading])],
+                initial=self._chosen.get(heading),
+                widget=forms.Select(self.fields["dates"].widget.attrs),
+            )
+
+    def clean_encoding(self) -> str:
+        try:
+            return self.cleaned_data["encoding"] and known_encoding(self.cleaned_data["encoding"])  # type: ignore[no-any-return]
+        except ValueError as error:
+            raise ValidationError(f"{error}.") from None
+
+    def options(self) -> Options:
+        given = self.cleaned_data
+        columns = [(heading, given[f"column{number}"]) for number, heading in enumerate(self._headings)]
+        named = {name: given[name] or None for name in ("encoding", "decimal", "dates", "table")}
+        return Options(**named, columns=[pair for pair in columns if pair[1]], skip_unknown=given["skip_unknown"])
+
+
+def _send(request: HttpRequest) -> HttpResponse:
+    user, form = staff(request), OptionsForm(request, request.POST if request.method == "POST" else None)
+    if form.is_valid():
+        try:
+            if not (files := request.FILES.getlist("files")):
+                raise Refusal("Choose at least one file.")
+            return _run(request, uploading.keep_upload(user, files, form.options()), uploading.previewing)
+        except Refusal as refusal:
+            messages.error(request, translated(str(refusal)))
+    tables = [table for table in TABLES.values() if table.is_open_to(user)]
+    chosen = [table for table in tables if table.name == request.GET.get("table")]
+    columns = [(one.name, one.required, one.columns[len(one.required) :]) for one in chosen or tables]
+    recent = Upload.objects.filter(user=user).defer("outcome")[:RECENT]
+    shown = {"form": form, "tables": columns, "recent": recent, "most_mb": uploading.MOST_MB}
+    return show(request, "tables/send.html", _("Load files"), **shown)
+
+
+def _run(request: HttpRequest, upload: Upload, step: Callable[..., object]) -> HttpResponse:
+    job = None
+    with transaction.atomic():
+        if upload.size > AT_ONCE_BYTES:
+            title = gettext("Loading %s") if step is uploading.loading else gettext("Checking %s")
+            job = start_job(staff(request), title % upload, step, upload=upload.pk)
+        Upload.objects.filter(pk=upload.pk).update(job=job)
+    if not job:
+        step(staff(request), upload.pk)
+    return redirect("upload", upload.pk)
+
+
+def _upload(request: HttpRequest, pk: int) -> HttpResponse:
+    upload = get_object_or_404(Upload.objects.select_related("job"), pk=pk, user=request.user.pk)
+    busy = upload.job and upload.job.state in UNFINISHED
+    form = OptionsForm(request, request.POST if "again" in request.POST else None, upload)
+    if request.method == "POST":
+        if busy or upload.loaded_at:
+            return redirect("upload", pk)
+        try:
+            if "discard" in request.POST:
+                upload.delete()
+                return redirect("load_files")
+            if "load" in request.POST:
+                return _run(request, upload, uploading.loading)
+            if form.is_valid():
+                Upload.objects.filter(pk=pk).update(options=form.options()._asdict(), outcome=None)
+                return _run(request, upload, uploading.previewing)
+        except Refusal as refusal:
+            messages.error(request, translated(str(refusal)))
+    totals: Counter[str] = Counter()
+    for sheet in (upload.outcome or {}).get("sheets", ()):
+        totals.update(sheet["counts"])
+    totals[UNCHANGED] += totals.pop("seen before", 0)
+    shown = {"upload": upload, "outcome": upload.outcome, "busy": busy, "form": form, "totals": dict(totals)}
+    shown |= {"writes": totals[ADDED] + totals[CHANGED], "listed": CHANGES_SHOWN, "most_problems": MOST_PROBLEMS}
+    return show(request, "tables/upload.html", str(upload), **shown)
+
+
+def upload_urls() -> list[URLPattern]:
+    return [
+        page_url("load/", "load_files", _send, "tables.add_upload"),
+        page_url("load/<int:pk>/", "upload", _upload, "tables.add_upload"),
+    ]

@@ -1,0 +1,112 @@
+"""Loading files from a browser in two steps: a preview, then the same load for real."""
+
+import base64
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.core.files import File
+from django.db import transaction
+from django.utils import timezone
+
+from billing.core.errors import Refusal
+from billing.core.fields import unseal
+from billing.core.units import MEGABYTE
+from billing.tables.loading import Outcome, try_loading
+from billing.tables.models import Piece, Upload
+from billing.tables.sheets import Options
+
+MOST_MB = 500
+KEPT_FOR = timedelta(days=1)
+LONGEST_NAME = 200
+_PIECE_BYTES = 4 * MEGABYTE
+
+
+@transaction.atomic
+def keep_upload(user: User, files: Sequence["File[bytes]"], options: Options) -> Upload:
+    names, size = [Path(str(file.name)).name for file in files], sum(file.size for file in files)
+    if size > MOST_MB * MEGABYTE:
+        raise Refusal(f"An upload holds {MOST_MB} MB at most. Send the files in parts, or use `ounce load`.")
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise Refusal(f"Two of the files are named {twice}. Send them one after the other.")
+    if any(len(name.encode()) > LONGEST_NAME for name in names):
+        raise Refusal(f"A file's name can have {LONGEST_NAME} bytes at most.")
+    Upload.objects.filter(sent_at__lt=timezone.now() - KEPT_FOR).delete()
+    upload = Upload.objects.create(user=user, names=names, size=size, options=options._asdict())
+    for position, file in enumerate(files):
+        file.seek(0)
+        while chunk := file.read(_PIECE_BYTES):
+            Piece.objects.create(upload=upload, file=position, data=base64.b64encode(zlib.compress(chunk, 1)).decode())
+    return upload
+
+
+@transaction.atomic
+def previewing(user: User, upload: int) -> dict[str, int]:
+    kept = _locked(user, upload)
+    if not kept.loaded_at:
+        kept.outcome = _try(kept, dry_run=True)
+        kept.save()
+    return {"upload": upload}
+
+
+@transaction.atomic
+def loading(user: User, upload: int) -> dict[str, int]:
+    """Only if it does what the preview showed. Otherwise the upload gets a new preview."""
+    kept = _locked(user, upload)
+    if not kept.loaded_at:
+        with transaction.atomic():
+            outcome = _try(kept, dry_run=False)
+            as_shown = outcome == {name: (kept.outcome or {}).get(name) for name in outcome}
+            if outcome["problems"] or not as_shown:
+                transaction.set_rollback(True)
+        if as_shown and not outcome["problems"]:
+            kept.loaded_at = timezone.now()
+            kept.pieces.all().delete()
+        kept.outcome = outcome | {"overtaken": not as_shown}
+        kept.save()
+    return {"upload": upload}
+
+
+def _locked(user: User, upload: int) -> Upload:
+    if kept := Upload.objects.select_for_update().filter(pk=upload, user=user).first():
+        return kept
+    raise Refusal("The upload is gone. Send the files again.")
+
+
+def _try(upload: Upload, dry_run: bool) -> dict[str, Any]:
+    with _unpacked(upload) as folder:
+        paths = [folder / name for name in upload.names]
+        return _as_json(try_loading(upload.user, paths, Options(**upload.options), dry_run, folder))
+
+
+@contextmanager
+def _unpacked(upload: Upload) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="ounce-upload-") as folder:
+        for position, name in enumerate(upload.names):
+            pieces = upload.pieces.filter(file=position).order_by("id").values_list("data", flat=True)
+            with (Path(folder) / name).open("wb") as file:
+                for piece in pieces.iterator(1):
+                    file.write(zlib.decompress(base64.b64decode(unseal(piece))))
+        yield Path(folder)
+
+
+def _as_json(outcome: Outcome) -> dict[str, Any]:
+    sheets = [
+        sheet._asdict()
+        | {
+            "counts": dict(+sheet.counts),
+            "changes": [change._asdict() | {"cells": list(map(list, change.cells))} for change in sheet.changes],
+        }
+        for sheet in outcome.sheets
+    ]
+    problems = [
+        problem._asdict()
+        for problem in outcome.problems.in_order()
+    ]
+    unknown = {heading: columns for heading, columns in outcome.unknown.items() if heading.isprintable()}
+    return {"sheets": sheets, "problems": problems, "remarks": outcome.remarks, "unknown": unknown}
