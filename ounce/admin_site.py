@@ -14,12 +14,16 @@ def admin_urls() -> list[URLPattern | URLResolver]:
     """The last of them answers for every other address."""
     translate_models()
     admin.autodiscover()
+    from billing.tables.exporting import export_urls
+    from billing.tables.upload_pages import upload_urls
     from ounce.spool_pages import spool_urls
 
     pages = [page for page in admin.site._registry.values() if isinstance(page, Page)]
     urls: list[URLPattern | URLResolver] = [
         path("language/", set_language, name="set_language"),
         *spool_urls(),
+        *upload_urls(),
+        *export_urls(),
         *(url for page in pages for url in page.site_urls()),
         path("", admin.site.urls),
     ]

@@ -35,6 +35,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Corrections", "exposure", "invoicing.correction"),
         ("What-if", "science", "rating.charge", "what_if", "view"),
         ("Operator's details", "storefront", "invoicing.operator"),
+        ("Load files", "upload_file", "tables.upload", "load_files", "add"),
         ("Background jobs", "hourglass", "core.job", "", ""),
     ],
     "Subscribers": [

@@ -1,7 +1,10 @@
 """Small operators for tests, as the tables that a user would load."""
 
+import csv
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
+
+import openpyxl
 
 MB = 1_048_576
 SOFIA = ZoneInfo("Europe/Sofia")
@@ -91,3 +94,15 @@ def write_tables(folder, **tables):
         lines = "".join(line.strip() + "\n" for line in text.splitlines()).encode() if isinstance(text, str) else text
         (folder / f"{name}.csv").write_bytes(lines)
     return folder
+
+
+def write_workbook(path, **sheets):
+    """A sheet is its rows, or CSV text whose cells all become text cells."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in csv.reader(map(str.strip, rows.splitlines())) if isinstance(rows, str) else rows:
+            sheet.append(row)
+    book.save(path)
+    return path

@@ -6,6 +6,7 @@ from billing.network import models as network
 from billing.rating.models import Package, PackageGrant
 from billing.subscribers import models as subscribers
 from billing.tables.keyed import KeyedTable
+from billing.tables.names import Model
 from billing.tables.scales import ScaleTable
 from billing.tables.special import Addresses, Directories, NetworkClasses, Peers, Profiles, Schedules
 from billing.tables.table import Table
@@ -98,3 +99,13 @@ _IN_ORDER: list[Table] = [
 ]
 
 TABLES = {table.name: table for table in _IN_ORDER}
+# Their rows are about staff, or hold credentials.
+_PRIVATE = {"auth", "tokens", "core.job"}
+
+
+def table_of(model: Model) -> Table | None:
+    return next((table for table in TABLES.values() if model in table.models), None)
+
+
+def is_exported(model: Model) -> bool:
+    return _PRIVATE.isdisjoint({model._meta.app_label, model._meta.label_lower})

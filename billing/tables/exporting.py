@@ -1,4 +1,4 @@
-"""Exporting what a list page shows, with its search, filters and order."""
+"""Exporting what a list page shows, with its search and filters."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -20,30 +20,20 @@ from django.utils.translation import gettext
 
 from billing.core.fields import SecretField
 from billing.core.pages import Page, page_url
-from billing.tables.catalogue import TABLES
-from billing.tables.names import Model, label_of
-from billing.tables.table import Rows, Stored, Table, lookup_of, rows_of
+from billing.tables.catalogue import is_exported, table_of
+from billing.tables.names import label_of
+from billing.tables.table import Rows, Stored, lookup_of, rows_of
 from billing.tables.writing import as_in_tables, csv_lines
 
 # A workbook is built while the browser waits. CSV is sent as it is read, and has no limit.
 MOST_WORKBOOK_ROWS = 200_000
 LINES_AT_ONCE = 1000
-# Their rows are about staff, or hold credentials.
-_PRIVATE = {"auth", "tokens", "core.job"}
 
 
 class Export(NamedTuple):
     name: str
     columns: Sequence[str]
     rows: Rows
-
-
-def table_of(model: Model) -> Table | None:
-    return next((table for table in TABLES.values() if model._meta.concrete_model in table.models), None)
-
-
-def is_exported(model: Model) -> bool:
-    return _PRIVATE.isdisjoint({model._meta.app_label, model._meta.label_lower})
 
 
 def _export(request: HttpRequest, app: str, name: str, kind: str) -> HttpResponseBase:
@@ -70,7 +60,7 @@ def _export(request: HttpRequest, app: str, name: str, kind: str) -> HttpRespons
 
 def _as_table(selected: Stored) -> Export | None:
     table = table_of(selected.model)
-    rows = table and table.export(selected)
+    rows = table.export(selected) if table else None
     return Export(table.name, table.columns, rows) if table and rows is not None else None
 
 

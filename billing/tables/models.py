@@ -36,4 +36,4 @@ class Piece(models.Model):
     data = SecretField()
 
     class Meta:
-        default_permissions: list[str] = []
+        default_permissions = ()

@@ -118,7 +118,7 @@ class ScaleTable(Table):
         """Rows of two versions with one moment, such as a draft and its original, would load as one version."""
         versions = ScaleVersion.objects.filter(id__in=selected.values("version")).order_by()
         mixed = versions.values("starts").annotate(versions=Count("id")).filter(versions__gt=1).exists()
-        return None if mixed else self._rows(selected)
+        return None if mixed else self._rows(selected.order_by("version__starts", "id"))
 
     def _rows(self, stored: Stored) -> Rows:
         return rows_of(stored, ["version__starts", *(lookup_of(self._fields[column]) for column in self.columns[1:])])

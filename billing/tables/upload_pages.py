@@ -76,7 +76,7 @@ class OptionsForm(Form):
 
     def clean_encoding(self) -> str:
         try:
-            return self.cleaned_data["encoding"] and known_encoding(self.cleaned_data["encoding"])  # type: ignore[no-any-return]
+            return self.cleaned_data["encoding"] and known_encoding(self.cleaned_data["encoding"])
         except ValueError as error:
             raise ValidationError(f"{error}.") from None
 
@@ -140,6 +140,7 @@ def _upload(request: HttpRequest, pk: int) -> HttpResponse:
     totals[UNCHANGED] += totals.pop("seen before", 0)
     shown = {"upload": upload, "outcome": upload.outcome, "busy": busy, "form": form, "totals": dict(totals)}
     shown |= {"writes": totals[ADDED] + totals[CHANGED], "listed": CHANGES_SHOWN, "most_problems": MOST_PROBLEMS}
+    shown["to_settle"] = any(" --" in problem["cause"] for problem in (upload.outcome or {}).get("problems", ()))
     return show(request, "tables/upload.html", str(upload), **shown)
 
 

@@ -104,9 +104,6 @@ def _as_json(outcome: Outcome) -> dict[str, Any]:
         }
         for sheet in outcome.sheets
     ]
-    problems = [
-        problem._asdict()
-        for problem in outcome.problems.in_order()
-    ]
+    problems = [problem._asdict() for problem in outcome.problems.in_order()]
     unknown = {heading: columns for heading, columns in outcome.unknown.items() if heading.isprintable()}
     return {"sheets": sheets, "problems": problems, "remarks": outcome.remarks, "unknown": unknown}

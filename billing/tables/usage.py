@@ -9,7 +9,7 @@ from billing.core import clock
 from billing.subscribers.models import Source
 from billing.tables.networks import read_network
 from billing.tables.sheets import Sheet
-from billing.tables.table import ADDED, Load, Result, Table, loose_field, may
+from billing.tables.table import ADDED, Load, Result, Rows, Stored, Table, lookup_of, loose_field, may, rows_of
 from billing.usage.store import NewUsage, store_usage
 
 LONGEST_DAYS = 400
@@ -45,6 +45,9 @@ class UsageTable(Table):
             if load.dry_run or not load.problems:
                 added = store_usage(records)
                 result.counts.update({ADDED: added, "seen before": len(records) - added})
+
+    def export(self, selected: Stored) -> Rows:
+        return rows_of(selected, [lookup_of(field) for field in self.fields_of(self.model).values()])
 
     def is_open_to(self, user: User) -> bool:
         return may(user, "add", self.model)

@@ -6,16 +6,22 @@ from django import template
 from django.db.models.options import Options
 from django.utils.http import urlencode
 
-from billing.tables.exporting import is_exported, table_of
+from billing.tables.catalogue import is_exported, table_of
+from billing.tariffs.models import SCALES, ScaleVersion
 
 register = template.Library()
 
 
 @register.inclusion_tag("tables/buttons.html", takes_context=True)
-def file_buttons(context: template.Context, opts: Options[Any], **filters: object) -> dict[str, object]:
+def file_buttons(context: template.Context, opts: Options[Any], **filters: int) -> dict[str, object]:
     """`filters` are those of the model's list page. Without any, the current page's apply."""
     request, table = context["request"], table_of(opts.model)
     may_load = table and request.user.has_perm("tables.add_upload") and table.is_open_to(request.user)
     kept = {name: values for name, values in request.GET.lists() if name not in ("p", "all")}
     query = urlencode(filters or kept, doseq=True)
     return {"opts": opts, "exported": is_exported(opts.model), "query": query, "table": may_load and table}
+
+
+@register.inclusion_tag("tables/buttons.html", takes_context=True)
+def scale_file_buttons(context: template.Context, version: ScaleVersion) -> dict[str, object]:
+    return file_buttons(context, SCALES[version.scale]._meta, version__id__exact=version.pk)

@@ -4,11 +4,14 @@ from pathlib import Path
 import pytest
 from django.db import connection
 
+from billing.calls.models import Peer
+from billing.core.changes import subject_of
 from billing.core.errors import Refusal
 from billing.core.fields import unseal
 from billing.core.models import AuditEntry, Revision
 from billing.network.models import Nas
 from billing.subscribers.models import Account, Login, Subscription
+from billing.tables import sheets
 from billing.tables.loading import load_tables
 from billing.tables.sheets import Options
 from billing.tables.writing import write_csv
@@ -151,3 +154,33 @@ def test_text_that_a_spreadsheet_would_run_stays_text():
     output = io.StringIO()
     write_csv(output, ["a"], [["=1+1", "@x", "-2+3", "+35988", -1, "a,b"]])
     assert output.getvalue() == "a\n'=1+1,'@x,'-2+3,+35988,-1,\"a,b\"\n"
+
+
+def test_a_load_is_audited_with_before_and_after_but_no_secret(operator):
+    operator(nas="name,address,secret\nedge,192.0.2.1,first")
+    operator(
+        nas="name,address,secret\nedge,192.0.2.1,second",
+        subscriptions="number,account,plan,source,from\nann,1,Office,radius,2026-01-01",
+        prices="version,price\n2025-01-01,2",
+    )
+    assert AuditEntry.objects.first().details["changes"] == {
+        "nas edge: secret": ["••••", "••••"],
+        "subscriptions ann: plan": ["Home", "Office"],
+        "prices 2025-01-01: any: price": ["1", "2"],
+    }
+    own = AuditEntry.objects.get(subject=subject_of(Subscription.objects.get(number="ann")))
+    assert own.details["changes"] == {"plan": ["Home", "Office"]}
+
+
+def test_a_peer_is_one_row_whatever_its_case(load):
+    load(peers="origin_host,address,require_tls\nSBC.example.net,192.0.2.1,yes")
+    load(peers="origin_host,address,interim_interval\nsbc.example.net,192.0.2.0/28,60")
+    row = Peer.objects.values_list("origin_host", "address", "interim_interval", "require_tls").get()
+    assert row == ("SBC.example.net", "192.0.2.0/28", 60, True)
+
+
+def test_rows_are_matched_across_batches(operator, monkeypatch):
+    monkeypatch.setattr(sheets, "ROWS_AT_ONCE", 2)
+    [file] = operator(accounts="number,name\n2,B\n3,C\n4,D\n2,B\n1,Anna")
+    assert file.counts == {"added": 3, "unchanged": 1, "changed": 1}
+    assert "row 4: Row 2 has the same key" in refusal(operator, accounts="number,name\n5,B\n6,C\n5,D")

@@ -9,7 +9,7 @@ from billing.core.errors import Refusal
 from billing.subscribers.models import Account, Address
 from billing.tables.dates import Dates
 from billing.tables.numbers import Numbers
-from billing.tariffs.models import PriceRow
+from billing.tariffs.models import PriceRow, Service
 from tests.tables import SOFIA
 
 
@@ -91,3 +91,53 @@ def test_a_date_is_read_by_the_files_clues_or_refused(text, others, expected):
     else:
         with pytest.raises(ValueError, match="--dates"):
             dates.moment(text)
+
+
+def test_russian_headings_and_words(operator, load_file):
+    text = "Услуги на 2026 год\nНаименование;Ед. изм.;Без НДС;Действует с\nДом;месяц;Да;1 февраля 2026 г.\nТВ;МБ;-;"
+    load_file("Услуги.csv", text.encode("cp1251"))
+    rows = Service.objects.filter(name__in=["Дом", "ТВ"]).values_list("unit", "vat_exempt", "valid_from")
+    assert set(rows) == {("month", True, datetime(2026, 2, 1, tzinfo=SOFIA)), ("MB", False, None)}
+
+
+def test_a_range_becomes_its_prefixes_and_a_mask_may_have_a_column(operator):
+    operator(addresses="subscription,IP,netmask\nann,10.0.0.5-10.0.0.8,\nbob,10.0.1.0,255.255.255.0")
+    stored = Address.objects.order_by("id").values_list("network", flat=True)
+    assert list(stored) == ["10.0.0.5", "10.0.0.6/31", "10.0.0.8", "10.0.1.0/24"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("김철수 통신", "cp949"), ("北京电信", "gbk"), ("Иванов Сергей Петрович, Москва", "koi8-r")]
+)
+def test_another_code_page_is_refused_until_it_is_named(load_file, name, encoding):
+    text = f'number,name\n1,"{name}"'.encode(encoding)
+    with pytest.raises(Refusal, match="--encoding"):
+        load_file("accounts.csv", text)
+    load_file("accounts.csv", encoding=encoding)
+    assert Account.objects.get().name == name
+
+
+def test_one_stray_byte_is_found_and_does_not_garble_the_rest(load):
+    with pytest.raises(Refusal, match="first in line 3"):
+        load(accounts="number,name\n1,Zoë\n".encode() + b"2,A\xffB\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("1e-05", "0.00001"), ("2,5E-03", "0.0025"), ("1.5E+3", "1500"), ("1 234,5", "1234.5")]
+)
+def test_numbers_with_an_exponent_or_spaces(text, expected):
+    assert Numbers(lambda: [text], ";", None).decimal(text) == Decimal(expected)
+
+
+def test_a_file_and_its_headings_can_have_names_of_their_own(load_file):
+    text = "Client no,Full name,Colour\n007,Ann,red"
+    options = {"table": "accounts", "columns": [("client no", "number"), ("Full name", "name")]}
+    with pytest.raises(Refusal, match="no column 'Colour'"):
+        load_file("crm.csv", text, **options)
+    load_file("crm.csv", **options, skip_unknown=True)
+    assert str(Account.objects.get()) == "007 Ann"
+
+
+def test_a_number_that_lost_its_zeros_gets_the_hint(operator):
+    with pytest.raises(Refusal, match="Did you mean '0042'"):
+        operator(accounts="number,name\n0042,A", subscriptions="number,account,plan,source\ncat,42,Home,radius")
