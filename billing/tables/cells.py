@@ -12,7 +12,7 @@ from django.db import models
 from billing.core.fields import NetworkField, SecretField
 from billing.core.zone import local_clock
 from billing.tables.dates import LATEST_YEAR, DateCell, Dates, read_time
-from billing.tables.names import Names
+from billing.tables.names import Model, Names
 from billing.tables.networks import read_address, read_network
 from billing.tables.numbers import Numbers
 from billing.tables.problems import Problems, TooManyProblems, nearest
@@ -24,6 +24,7 @@ Field = models.Field[Any, Any]
 Values = tuple[Any, ...]
 
 REMEMBERED = 20_000
+MOST_REMARKS = 100
 _ERROR = re.compile(r"#(N/A|Н/Д|[A-ZА-Я/0-]{3,}[!?])")
 _SHORTENED = re.compile(r"\d([.,]\d+)?E\+[1-9]\d")
 
@@ -35,15 +36,17 @@ class _Bad(NamedTuple):
 
 
 class CellReader:
-    def __init__(self, sheet: Sheet, fields: Mapping[str, Field], names: Names, problems: Problems) -> None:
+    def __init__(
+        self, sheet: Sheet, fields: Mapping[str, Field], names: Names, problems: Problems, remarks: list[str]
+    ) -> None:
         self.sheet, self.fields = sheet, fields
-        self._names, self._problems = names, problems
+        self._names, self._problems, self._remarks = names, problems, remarks
         numeric = [
             c for c, f in fields.items() if isinstance(f, models.IntegerField | models.DecimalField) or c == "price"
         ]
         dated = [column for column, field in fields.items() if isinstance(field, models.DateField)]
         self._numbers = Numbers(lambda: self._cells(numeric), sheet.delimiter, sheet.options.decimal)
-        self._dates = Dates(lambda: self._cells(dated), local_clock().zone, sheet.options.dates)
+        self._dates = Dates(lambda: self._cells(dated), local_clock().zone, sheet.options.dates, sheet.grid.day_zero)
         # Typed, because a workbook's number cell and a text cell with the same characters may differ.
         self._readers = {
             column: lru_cache(REMEMBERED, typed=True)(partial(_value, field, self._parser(column, field)))
@@ -91,9 +94,17 @@ class CellReader:
         if isinstance(field, models.ForeignKey):
             ids: dict[str, Any] = self._names.ids(field.related_model, cells)
             for name in dict.fromkeys(cell for cell in cells if cell not in ids):
-                ids[name] = _Bad(self._names.why_not(field.related_model, name)) if name else read(name)
+                ids[name] = self._inexact(field.related_model, name) if name else read(name)
             return list(map(ids.__getitem__, cells))
         return _all_at_once(field, cells) or list(map(read, cells))
+
+    def _inexact(self, model: Model, name: str) -> int | _Bad:
+        if not (found := self._names.alike(model, name)):
+            return _Bad(self._names.why_not(model, name))
+        remark = f"{self.sheet.place}: The name {name!r} is read as {found[0]!r}."
+        if len(self._remarks) < MOST_REMARKS and remark not in self._remarks:
+            self._remarks.append(remark)
+        return found[1]
 
     def _parser(self, column: str, field: Field) -> Callable[[str], object]:
         if field.choices:

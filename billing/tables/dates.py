@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from decimal import Decimal
 from functools import cached_property
 
 from billing.tables.words import MONTHS
@@ -20,6 +21,8 @@ _SPELT = [
 ]
 _ISO = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d(?:[T ](?:[01]\d|2[0-3]):\d\d(?::\d\d)?(?:Z|[+-]\d\d:[0-5]\d)?)?", re.ASCII)
 _DOTTED = re.compile(r"\d\d\.\d\d\.(?:19|2\d)\d\d(?: (?:[01]\d|2[0-3]):\d\d(?::\d\d)?)?", re.ASCII)
+# A spreadsheet's count of days, from 1982 to 2091, and Unix seconds from 2001 to 2033.
+_SERIAL, _UNIX = re.compile(r"[3-6]\d{4}(?:[.,]\d{1,20})?", re.ASCII), re.compile(r"1\d{9}", re.ASCII)
 LONGEST = 60
 
 
@@ -30,10 +33,13 @@ class DateCell(str):
 class Dates:
     """`cells` gives the file's date cells. They are searched for a clue only when one like 03/04/2026 needs it."""
 
-    def __init__(self, cells: Callable[[], Iterable[str]], zone: tzinfo, order: str | None) -> None:
+    def __init__(
+        self, cells: Callable[[], Iterable[str]], zone: tzinfo, order: str | None, day_zero: datetime | None = None
+    ) -> None:
         self._cells = cells
         self._zone = zone
         self._order = order
+        self._day_zero = day_zero
 
     def moment(self, text: str) -> datetime:
         """Local unless it carries an offset. A local time that a clock change repeats is the first of the two."""
@@ -53,13 +59,15 @@ class Dates:
         return moment.date()
 
     def _any_moment(self, text: str) -> datetime:
+        if self._day_zero and _SERIAL.fullmatch(text):
+            since = timedelta(seconds=round(Decimal(text.replace(",", ".")) * 86_400))
+            return (self._day_zero + since).replace(tzinfo=self._zone)
+        if _UNIX.fullmatch(text):
+            return datetime.fromtimestamp(int(text), self._zone)
         written, *rest = _TIME_START.split(text[:LONGEST], 1)
         clock = _TIME_AND_OFFSET.fullmatch(rest[0]) if rest else None
         if len(text) > LONGEST or (rest and not clock) or not (parts := self._parts(written, text)):
-            serial = (
-                ". It may be a date cell that has lost its format" if re.fullmatch(r"\d{5}([.,]\d+)?", text) else ""
-            )
-            raise ValueError(f"{text!r} is not a date such as 2026-01-31 or 31.01.2026 18:30{serial}")
+            raise ValueError(f"{text!r} is not a date such as 2026-01-31 or 31.01.2026 18:30")
         if parts[0] < EARLIEST_YEAR:
             raise ValueError(f"{text!r} is before {EARLIEST_YEAR}. Leave the cell empty for an open start")
         try:

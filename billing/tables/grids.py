@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
 from typing import Protocol
@@ -24,6 +25,8 @@ class Grid(Protocol):
     # Both are empty for a workbook's sheet.
     encoding: str
     delimiter: str
+    # What a date that has lost its format counts its days from.
+    day_zero: datetime
 
     def top(self) -> Iterator[Numbered]:
         """The rows that may be the header, each in every way that it can be split."""
@@ -37,6 +40,8 @@ class Grid(Protocol):
 
 class TextGrid:
     """`delimiter` is that of the row which `top` gave last."""
+
+    day_zero = datetime.fromisoformat("1899-12-30")
 
     def __init__(self, path: Path, place: str, encoding: str | None) -> None:
         self._path = path

@@ -1,5 +1,7 @@
 """Finding rows by the name or number that tables call them by."""
 
+import unicodedata
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
@@ -16,9 +18,14 @@ def label_of(model: Model) -> str:
     return "number" if hasattr(model, "number") else "name"
 
 
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().removesuffix(".").split())
+
+
 class Names:
     def __init__(self) -> None:
         self._rows: dict[tuple[Model, int], models.Model] = {}
+        self._folded: dict[Model, dict[str, list[tuple[str, int]]]] = {}
         self._hints: dict[tuple[Model, str], str] = {}
         # Rows and whole tables that had a problem of their own. What refers to them is not reported as well.
         self.broken: set[tuple[Model, str]] = set()
@@ -31,6 +38,15 @@ class Names:
         with connection.cursor() as cursor:
             cursor.execute(f"SELECT {label}, id FROM {table} WHERE {label} = ANY(%s::text[])", [array_of(wanted)])
             return dict(cursor.fetchall())
+
+    def alike(self, model: Model, name: str) -> tuple[str, int] | None:
+        """The one row whose name differs only in case, spacing or a closing period. Numbers must be exact."""
+        if model not in self._folded:
+            self._folded[model] = defaultdict(list)
+            for own, pk in model._default_manager.values_list("name", "id") if label_of(model) == "name" else ():
+                self._folded[model][_folded(own)].append((own, pk))
+        found = self._folded[model].get(_folded(name), [])
+        return found[0] if len(found) == 1 and (model, name) not in self.broken else None
 
     def row(self, model: Model, pk: int) -> Any:
         if (model, pk) not in self._rows:
@@ -45,6 +61,7 @@ class Names:
 
     def forget(self) -> None:
         self._rows.clear()
+        self._folded.clear()
 
     def why_not(self, model: Model, name: str) -> str:
         if model in self.unreadable or (model, name) in self.broken:

@@ -11,6 +11,7 @@ _FORMS = {
     ".": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?([eE][+-]?\d{1,2})?", re.ASCII),
     ",": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?([eE][+-]?\d{1,2})?", re.ASCII),
 }
+_PLAIN = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 LONGEST = 60
 _EXPONENT = re.compile(r"\d[.,]?[eE][+-]?\d")
 
@@ -47,7 +48,7 @@ class Numbers:
         return int(number)
 
     def _read(self, text: str, whole: bool) -> Decimal:
-        compact = _SPACES.sub("", text).replace("−", "-")
+        compact = _SPACES.sub("", text.translate(_PLAIN))
         allowed = "." if isinstance(text, Figure) else self._chosen or ".,"
         marks = [mark for mark in allowed if len(compact) < LONGEST and _FORMS[mark].fullmatch(compact)]
         if not marks:

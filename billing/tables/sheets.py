@@ -9,14 +9,14 @@ from typing import NamedTuple
 from billing.tables.grids import END, Grid, Numbered
 from billing.tables.networks import prefixes_of
 from billing.tables.problems import Problems, nearest
-from billing.tables.words import ASIDES, plain_name
+from billing.tables.words import ASIDES, TOTALS, UNITS, plain_name
 from billing.tables.writing import GUARDED
 
 ROWS_AT_ONCE = 10_000
 WIDEST = 250
 FREE_TEXT, PARAGRAPHS = {"comment", "description", "name"}, {"address", "payment"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a")) | {0xA0: " ", 0x0D: None}
-_NEEDS_CARE = re.compile(f"[{''.join(map(chr, _INVISIBLE))}'=]")
+_NEEDS_CARE = re.compile(f"[{''.join(map(chr, _INVISIBLE))}'=\0]")
 _SUSPECT = re.compile(f"[\n\0\x1b{END}]")
 
 
@@ -59,6 +59,8 @@ class Sheet:
         # By position. It is empty for a column that is not read.
         self.columns = [self._known.get(plain_name(heading), "") for heading in self._headings]
         self.lacks = [column for column in required if column not in self.columns]
+        # Rows that were taken for sums or units, by number.
+        self.asides: dict[int, str] = {}
         self.unknown = [heading for heading, column in self._pairs() if heading and not column]
 
     def check_header(self, problems: Problems, remarks: list[str]) -> bool:
@@ -119,7 +121,7 @@ class Sheet:
                         problems.add(self.place, self._fault(stray, None), number)
                         continue
                     del cells[width:]
-                if any(cells) and cells[0] != END:
+                if any(cells) and cells[0] not in (END, "```"):
                     yield number, cells
         except ValueError as error:
             problems.add(self.place, f"Reading stopped here. {error}", number + 1)
@@ -131,6 +133,9 @@ class Sheet:
         # Files that were joined end to end repeat the header.
         header = tuple(self._headings) if len(self._headings) > 1 else None
         wanted = [any(row) and row != header for row in rows]
+        for position in (0, len(rows) - 1):
+            if wanted[position] and (kind := self._aside(rows[position])):
+                self.asides[numbers[position]], wanted[position] = kind, False
         for (heading, name), column in zip(self._pairs(), columns, strict=False):
             if _SUSPECT.search("".join(column)) or (not heading and any(column)):
                 for position, cell in enumerate(column):
@@ -139,6 +144,14 @@ class Sheet:
                         wanted[position] = False
         batch = Batch(numbers, {name: column for name, column in zip(self.columns, columns, strict=False) if name})
         return batch if all(wanted) else batch.where(wanted)
+
+    def _aside(self, row: Sequence[str]) -> str:
+        """What the first or last row holds, if it is no row of the table and could not be loaded as one."""
+        filled = {column: plain_name(cell) for column, cell in zip(self.columns, row, strict=False) if cell}
+        if not filled or (filled.keys() >= set(self._required) and filled.get("version") not in TOTALS):
+            return ""
+        words = [word for word in filled.values() if not word.isdigit()]
+        return "totals" if len(words) == 1 and words[0] in TOTALS else "units" * UNITS.issuperset(filled.values())
 
     def _cleaned(self, column: Sequence[str]) -> list[str]:
         if not self.delimiter:
@@ -167,7 +180,7 @@ class Sheet:
 
 def _clean(cell: str) -> str:
     if not cell.isascii() or not cell.isprintable():
-        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).rstrip("\0")
     return cell.strip()
 
 

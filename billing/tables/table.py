@@ -73,13 +73,16 @@ class Load:
     unknown: dict[str, list[str]] = field(default_factory=dict)
 
     def reader(self, sheet: Sheet, fields: Mapping[str, Field]) -> CellReader:
-        return CellReader(sheet, fields, self.names, self.problems)
+        return CellReader(sheet, fields, self.names, self.problems, self.remarks)
 
     def batches(self, sheet: Sheet) -> Iterator[Batch]:
         with progress_bar(sheet.place, sheet.grid.most_rows(), " rows") as bar:
             for batch in sheet.batches(self.problems):
                 yield batch
                 bar.update(len(batch.numbers))
+        for number, kind in sheet.asides.items():
+            if (remark := f"{sheet.place}, row {number}: It holds {kind} and is skipped.") not in self.remarks:
+                self.remarks.append(remark)
 
     def require(self, sheet: Sheet, verb: str, model: Model) -> None:
         if self.user and not may(self.user, verb, model):

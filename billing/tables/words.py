@@ -163,6 +163,10 @@ OWN_COLUMNS = {
 _ASIDES = "comment comments note notes remark remarks phone telephone email комментарий примечание телефон почта"
 ASIDES = {*_ASIDES.split(), "примечания", "комментарии", "noпп", "электроннаяпочта"}
 
+TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "итого", "всего", "сумма"}
+# What a row under the header may say of its columns. Units that would scale a number, such as MB, are not among them.
+UNITS = {"b", "byte", "bytes", "s", "sec", "seconds", "б", "байт", "байты", "с", "сек", "секунд", "секунды"}
+
 VALUES = {
     "yes": "y, true, t, 1, on, x, да, д, истина, вкл",
     "no": "n, false, f, 0, off, нет, не, н, ложь, выкл",

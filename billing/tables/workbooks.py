@@ -159,7 +159,7 @@ class WorkbookGrid:
 
     def __init__(self, book: Workbook, part: str, title: str, hidden: bool, place: str) -> None:
         self._book, self._part = book, part
-        self.title, self.hidden = title, hidden
+        self.title, self.hidden, self.day_zero = title, hidden, book.epoch
         self.place = f"{place}, sheet {title}"
 
     def top(self) -> Iterator[Numbered]:

@@ -6,11 +6,12 @@ from decimal import Decimal
 import pytest
 
 from billing.core.errors import Refusal
-from billing.subscribers.models import Account, Address
+from billing.invoicing.models import VatRate
+from billing.subscribers.models import Account, Address, PlanChange
 from billing.tables.dates import Dates
 from billing.tables.numbers import Numbers
 from billing.tariffs.models import PriceRow, Service
-from tests.tables import SOFIA
+from tests.tables import SOFIA, USAGE_HEADER
 
 
 @pytest.mark.parametrize(
@@ -141,3 +142,26 @@ def test_a_file_and_its_headings_can_have_names_of_their_own(load_file):
 def test_a_number_that_lost_its_zeros_gets_the_hint(operator):
     with pytest.raises(Refusal, match="Did you mean '0042'"):
         operator(accounts="number,name\n0042,A", subscriptions="number,account,plan,source\ncat,42,Home,radius")
+
+
+@pytest.mark.parametrize("text", ["46023,75", "1767283200", "01-Jan-2026 6:00 PM", "2026/01/01 18:00"])
+def test_other_forms_of_a_moment(load, text):
+    load(vat_rates=f"from;percent\n{text};20%")
+    assert VatRate.objects.get().valid_from == datetime(2026, 1, 1, 18, tzinfo=SOFIA)
+
+
+def test_a_name_in_another_case_is_taken_only_if_one_row_fits(operator):
+    operator(plan_changes="subscription,plan,from\nann,OFFICE,2026-02-01")
+    assert PlanChange.objects.get().plan.name == "Office"
+    with pytest.raises(Refusal, match="There is no plan 'OFFICE'"):
+        operator(plans="name\noffice", plan_changes="subscription,plan,from\nann,OFFICE,2026-03-01")
+
+
+def test_rows_of_units_and_totals_are_skipped_unless_they_could_mean_more(load):
+    row = "1,radius,ann,2026-01-01,2026-01-02,5,6"
+    [file] = load(usage=f"{USAGE_HEADER}\n,,,,,bytes,(bytes)\n{row}\nИтого:,,,,,5,6")
+    assert file.counts["added"] == 1
+    with pytest.raises(Refusal, match="'MB' is not a number"):
+        load(usage=f"{USAGE_HEADER}\n,,,,,MB,MB\n{row}")
+    load(accounts="number,name\n5,Total")
+    assert Account.objects.get().name == "Total"

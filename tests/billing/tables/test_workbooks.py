@@ -10,7 +10,7 @@ from billing.core.errors import Refusal
 from billing.invoicing.models import VatRate
 from billing.subscribers.models import Account, Subscription
 from billing.tariffs.models import PriceRow, SchedulePeriod
-from tests.tables import SOFIA, USAGE_HEADER, write_workbook
+from tests.tables import SOFIA, write_workbook
 
 
 def edited(path, edit):
@@ -88,7 +88,6 @@ def test_a_cell_merged_down_its_column_does_not_read_as_any(operator, load_file,
         ({"accounts": [["number", "name"], [date(2026, 3, 4), "A"]]}, "has turned this text into the date"),
         ({"accounts": [["number", "name"], [4.07028101e19, "A"]]}, "has lost digits"),
         ({"acounts": "number,name\n1,A", "plans": "name\nA"}, "Did you mean 'accounts'?"),
-        ({"usage": [USAGE_HEADER.split(","), [1, "radius", "a", 46023, 46024, 1, 1]]}, "has lost its format"),
     ],
 )
 def test_what_a_spreadsheet_has_spoilt_is_refused(load_file, tmp_path, sheets, cause):
