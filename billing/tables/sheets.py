@@ -151,7 +151,11 @@ class Sheet:
         if not filled or (filled.keys() >= set(self._required) and filled.get("version") not in TOTALS):
             return ""
         words = [word for word in filled.values() if not word.isdigit()]
-        return "totals" if len(words) == 1 and words[0] in TOTALS else "units" * UNITS.issuperset(filled.values())
+        return (
+            "totals"
+            if len(words) == 1 and next(iter(filled.values())) in TOTALS
+            else "units" * UNITS.issuperset(filled.values())
+        )
 
     def _cleaned(self, column: Sequence[str]) -> list[str]:
         if not self.delimiter:

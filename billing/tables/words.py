@@ -165,7 +165,7 @@ ASIDES = {*_ASIDES.split(), "примечания", "комментарии", "n
 
 TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "итого", "всего", "сумма"}
 # What a row under the header may say of its columns. Units that would scale a number, such as MB, are not among them.
-UNITS = {"b", "byte", "bytes", "s", "sec", "seconds", "б", "байт", "байты", "с", "сек", "секунд", "секунды"}
+UNITS = {"", "b", "byte", "bytes", "s", "sec", "seconds", "б", "байт", "байты", "с", "сек", "секунд", "секунды"}
 
 VALUES = {
     "yes": "y, true, t, 1, on, x, да, д, истина, вкл",
