@@ -1,6 +1,7 @@
 """Listening sockets."""
 
 import contextlib
+import os
 import socket
 
 from billing.core.errors import Refusal
@@ -25,3 +26,12 @@ def bind_udp(host: str, port: int, variable: str) -> socket.socket:
         raise Refusal(f"Cannot listen on {host} port {port}: {error.strerror}. See {variable}.") from error
     listener.setblocking(False)
     return listener
+
+
+def bind_tcp(host: str, port: int, variable: str) -> socket.socket:
+    six = ":" in host
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if six else socket.AF_INET, dualstack_ipv6=six)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise Refusal(f"Cannot listen on {host} port {port}: {cause}. See {variable}.") from error

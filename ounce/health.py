@@ -11,6 +11,8 @@ from ounce import config
 
 # Set by `up` for its parts. A web server that runs alone answers for itself and the database only.
 EXPECTED_PARTS = "OUNCE_UP_PARTS"
+# These count only once `up` has woken them.
+SLEEPING_PARTS = "OUNCE_UP_SLEEPERS"
 
 View = Callable[[HttpRequest], HttpResponse]
 
@@ -31,6 +33,11 @@ def is_ready(part: str) -> bool:
     return False
 
 
+def woken(part: str) -> str:
+    """What `up` announces when it starts a part that slept."""
+    return f"{part}.woken"
+
+
 def answer_health(get_response: View) -> View:
     """Middleware, so that a probe needs no allowed Host header, session or login."""
 
@@ -38,6 +45,7 @@ def answer_health(get_response: View) -> View:
         if request.path.rstrip("/") != "/health":
             return get_response(request)
         parts = {part: part == "web" or is_ready(part) for part in os.environ.get(EXPECTED_PARTS, "").split()}
+        parts |= {part: is_ready(part) for part in os.environ.get(SLEEPING_PARTS, "").split() if is_ready(woken(part))}
         parts["database"] = _database_answers()
         return JsonResponse(parts, status=200 if all(parts.values()) else 503)
 

@@ -4,6 +4,7 @@ import ctypes
 import fcntl
 import logging
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -12,6 +13,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from django.db import DatabaseError, InterfaceError, connection
 
 from billing.core.errors import Refusal
 from collectors.sockets import bind_udp
@@ -30,9 +34,24 @@ PARTS = {
     "beat": ["-m", "ounce", "beat"],
 }
 WATCH_SECONDS = 0.2
+ASK_SECONDS = 1
 LONGEST_PAUSE = 30
 STOP_SECONDS = 30
 PR_SET_PDEATHSIG = 1
+# The descriptor of a listening socket that a part inherits.
+HANDED_SOCKET = "OUNCE_UP_SOCKET"
+
+
+class Sleeper(NamedTuple):
+    """A part that most operators never need. It starts once the database has work for it, or its socket a caller."""
+
+    arguments: list[str]
+    is_needed: Callable[[], bool]
+    listener: socket.socket | None = None
+
+
+def handed_socket() -> socket.socket | None:
+    return socket.socket(fileno=int(os.environ[HANDED_SOCKET])) if HANDED_SOCKET in os.environ else None
 
 
 def tariffer_parts() -> dict[str, list[str]]:
@@ -41,11 +60,14 @@ def tariffer_parts() -> dict[str, list[str]]:
 
 
 class Part:
-    def __init__(self, name: str, arguments: list[str], environment: Mapping[str, str]) -> None:
+    def __init__(
+        self, name: str, arguments: list[str], environment: Mapping[str, str], listener: socket.socket | None = None
+    ) -> None:
         self.name = name
         # -P keeps a folder named `billing` or `ounce` in the working directory from being imported.
         self._command = [sys.executable, "-P", *arguments]
-        self._environment = environment
+        self._handed = [listener.fileno()] if listener else []
+        self._environment = {**environment, HANDED_SOCKET: str(listener.fileno())} if listener else environment
         self._process: subprocess.Popen[bytes] | None = None
         self._started = self._not_before = self._pause = 0.0
 
@@ -64,6 +86,7 @@ class Part:
                 self._command,
                 env=self._environment,
                 stdin=subprocess.DEVNULL,
+                pass_fds=self._handed,
                 # Its own group keeps Ctrl-C from reaching it twice, and lets its children be ended with it.
                 start_new_session=True,
                 # So that even `kill -9` of the supervisor leaves no part behind.
@@ -89,9 +112,12 @@ class Part:
 
 
 class Supervisor:
-    def __init__(self, parts: Mapping[str, list[str]]) -> None:
-        environment = os.environ | {health.EXPECTED_PARTS: " ".join(parts)}
-        self._parts = [Part(name, arguments, environment) for name, arguments in parts.items()]
+    def __init__(self, parts: Mapping[str, list[str]], sleepers: Mapping[str, Sleeper] | None = None) -> None:
+        self._sleepers = dict(sleepers or {})
+        expected = {health.EXPECTED_PARTS: " ".join(parts), health.SLEEPING_PARTS: " ".join(self._sleepers)}
+        self._environment = os.environ | expected
+        self._parts = [Part(name, arguments, self._environment) for name, arguments in parts.items()]
+        self._asked = -float(ASK_SECONDS)
 
     def run(
         self, stop: threading.Event, each_turn: Callable[[], object] = bool, on_ready: Callable[[], object] = bool
@@ -104,6 +130,7 @@ class Supervisor:
                 except Refusal as failure:
                     log.error("%s", failure)
                     stop.wait(5)
+                self._wake_sleepers()
                 for part in self._parts:
                     part.keep_running()
                 if not ready and (ready := all(health.is_ready(part.name) for part in self._parts)):
@@ -115,6 +142,20 @@ class Supervisor:
                 part.ask_to_stop()
             for part in self._parts:
                 part.wait_until_stopped(deadline)
+
+    def _wake_sleepers(self) -> None:
+        if may_ask := time.monotonic() - self._asked >= ASK_SECONDS:
+            self._asked = time.monotonic()
+        for name, (arguments, is_needed, listener) in list(self._sleepers.items()):
+            try:
+                wanted = (listener and select.select([listener], [], [], 0)[0]) or (may_ask and is_needed())
+            except (DatabaseError, InterfaceError):
+                connection.close()
+                continue
+            if wanted:
+                del self._sleepers[name]
+                health.announce(health.woken(name))
+                self._parts.append(Part(name, arguments, self._environment, listener))
 
 
 @contextmanager

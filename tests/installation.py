@@ -47,12 +47,15 @@ class Installation:
         self.folder.chmod(0o711)
         self.home, self.log = self.folder / "home", self.folder / "log"
         self.http, self.netflow, self.radius = free_port(), free_port(socket.SOCK_DGRAM), free_port(socket.SOCK_DGRAM)
+        self.diameter, self.ftp = free_port(), free_port()
         self.env = {name: value for name, value in os.environ.items() if not name.startswith("OUNCE_")} | {
             "OUNCE_HOME": str(self.home),
             "OUNCE_TIME_ZONE": "Europe/Sofia",
             "OUNCE_HTTP": f"127.0.0.1:{self.http}",
             "OUNCE_NETFLOW": f"127.0.0.1:{self.netflow}",
             "OUNCE_RADIUS": f"127.0.0.1:{self.radius}",
+            "OUNCE_DIAMETER": f"127.0.0.1:{self.diameter}",
+            "OUNCE_FTP": f"127.0.0.1:{self.ftp}",
         }
         self._started = []
         if like:

@@ -80,7 +80,11 @@ def _cell(value: Any) -> object:
 
 def outline(value: Any, indent: str = "") -> list[str]:
     """Shown values as indented lines. A sender's control characters are escaped."""
-    pairs = [(f"{name}:", one) for name, one in value.items()] if isinstance(value, dict) else [("-", x) for x in value]
+    pairs = (
+        [(f"{printable(name)}:", one) for name, one in value.items()]
+        if isinstance(value, dict)
+        else [("-", x) for x in value]
+    )
     lines = []
     for label, item in pairs:
         if not isinstance(item, dict | list):

@@ -44,6 +44,7 @@ class Migration(migrations.Migration):
                         base_field=models.CharField(max_length=60), default=list, size=None
                     ),
                 ),
+                ("node_address", models.GenericIPAddressField(null=True)),
                 ("records", models.BigIntegerField(default=0)),
                 ("size", models.BigIntegerField(default=0, verbose_name="bytes")),
                 ("opened_at", models.DateTimeField(verbose_name="opened")),

@@ -136,6 +136,8 @@ class StreamPosition(models.Model):
 
 
 class CdrFile(models.Model):
+    """With its filings, the row holds all that the file says. The copy on disk can always be made again."""
+
     class State(models.TextChoices):
         OPEN = "open"
         READY = "ready"
@@ -152,6 +154,7 @@ class CdrFile(models.Model):
     state = models.CharField(max_length=10, choices=State, default=State.OPEN)
     format = models.CharField(max_length=3, choices=Stream.Format)
     omitted_fields = ArrayField(models.CharField(max_length=60), default=list)
+    node_address = models.GenericIPAddressField(null=True)
     records = models.BigIntegerField(default=0)
     size = models.BigIntegerField("bytes", default=0)
     opened_at = models.DateTimeField("opened")
@@ -178,10 +181,6 @@ class CdrFile(models.Model):
     @property
     def path(self) -> Path:
         return self.stream.folder / self.name
-
-    @property
-    def draft(self) -> Path:
-        return Path(settings.OUNCE_CDR_FOLDER) / "drafts" / f"{self.stream_id}-{self.sequence}"
 
 
 class Filing(models.Model):

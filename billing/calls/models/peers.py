@@ -1,5 +1,4 @@
 from datetime import timedelta
-from typing import Any
 
 from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
@@ -120,6 +119,6 @@ class Fault(models.Model):
         return f"{self.kind}: {self.subject}"
 
 
-def carries_calls(request: Any = None) -> bool:
+def carries_calls() -> bool:
     """Until a peer is registered, the pages about calls stay out of the menu."""
     return Peer.objects.exists()

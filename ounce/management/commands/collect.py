@@ -1,24 +1,30 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from django.db import connection
+
 from billing.core.errors import Refusal
 from billing.core.progress import progress_bar
+from collectors.diameter.server import Collector, Identity
 from collectors.netflow.listener import collect
 from collectors.radius import server
 from collectors.sockets import bind_udp
-from ounce import config, database, health
+from ounce import config, database, health, voice
 from ounce.management.base import OunceCommand, stop_on_signal
 
 FAILURES_NAMED = 20
 
 
 class Command(OunceCommand):
-    help = "Run one collector alone. They listen on OUNCE_NETFLOW and OUNCE_RADIUS, and poll every OUNCE_SNMP_SECONDS."
+    help = (
+        "Run one collector alone. They listen on OUNCE_NETFLOW, OUNCE_RADIUS and OUNCE_DIAMETER, "
+        "and poll every OUNCE_SNMP_SECONDS."
+    )
     # The flow collector needs none.
     needs_database = False
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("protocol", choices=["netflow", "radius", "snmp"])
+        parser.add_argument("protocol", choices=["netflow", "radius", "snmp", "diameter"])
         parser.add_argument("--once", action="store_true", help="for snmp: poll every device one time and return")
 
     def handle(self, protocol: str, once: bool, **options: Any) -> None:
@@ -37,6 +43,12 @@ class Command(OunceCommand):
                 stop = stop_on_signal()
                 health.announce(protocol)
                 server.collect(listener, settings.radius_processes, stop)
+        elif protocol == "diameter":
+            identity = Identity(settings.diameter_host, settings.diameter_realm)
+            collector, stop = Collector(voice.diameter_listeners(), identity), stop_on_signal()
+            connection.close()
+            health.announce(protocol)
+            collector.run(stop)
         else:
             self._poll(once)
 

@@ -2,9 +2,9 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.contrib.auth.models import User
-from django.db import connection
 
-from ounce import config, database
+from billing.calls.models import Peer
+from ounce import config, database, voice
 from ounce.demo.operator import set_up_demo
 from ounce.management.base import OunceCommand, stop_on_signal
 from ounce.supervisor import PARTS, Supervisor, sole_supervisor, tariffer_parts
@@ -33,8 +33,9 @@ class Command(OunceCommand):
                 parts |= {name: ["-m", f"ounce.demo.{name.replace('-', '_')}"] for name in DEMO_DEVICES}
             elif not User.objects.exists():
                 lines.append("There is no user yet. Make the first in another terminal: ounce createsuperuser")
-            connection.close()
-            Supervisor(parts).run(
+            if Peer.objects.exists():
+                lines.insert(2, f"Diameter peers connect to TCP {settings.diameter}.")
+            Supervisor(parts, voice.sleepers()).run(
                 stop, each_turn=database.start, on_ready=lambda: self._greet([*lines, "Ctrl-C stops it."])
             )
 

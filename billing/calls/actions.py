@@ -1,0 +1,46 @@
+"""What staff do with streams and files. The gateway carries it out within seconds."""
+
+from collections.abc import Iterable
+from tempfile import TemporaryFile
+from typing import IO
+
+from django.contrib.auth.models import User
+from django.db import transaction
+
+from billing.calls.gateway.contents import write_contents
+from billing.calls.gateway.filing import last_record, locked_position
+from billing.calls.models import CdrFile, Stream
+from billing.core.errors import Refusal
+from billing.core.models import audit
+
+
+@transaction.atomic
+def close_file(user: User | None, stream: Stream) -> None:
+    """The file closes once it holds every record written so far. With no record, no file is made."""
+    if not stream.enabled:
+        raise Refusal(f"The stream {stream} is disabled.")
+    position = locked_position(stream)
+    position.close_after = last_record()
+    position.save()
+    audit(user, "stream.file_closed", stream=stream.name)
+
+
+@transaction.atomic
+def send_again(user: User | None, files: Iterable[CdrFile]) -> int:
+    """A waiting file is tried at once. A delivered or deleted one goes to the receiver a second time."""
+    chosen = CdrFile.objects.filter(pk__in=[file.pk for file in files])
+    if unfinished := chosen.filter(state=CdrFile.State.OPEN).first():
+        raise Refusal(f"{unfinished} is still open. Close it first.")
+    chosen.exclude(state__in=CdrFile.UNDELIVERED).update(state=CdrFile.State.READY, delivered_at=None, attempts=0)
+    count = chosen.update(retry_at=None)
+    audit(user, "cdrfiles.sent_again", count=count, files=list(chosen.values_list("name", flat=True)[:100]))
+    return count
+
+
+def copy_of(file: CdrFile) -> IO[bytes]:
+    """From the database, so it works on any host and for a deleted file. It does not count as delivery."""
+    if file.state == CdrFile.State.OPEN:
+        raise Refusal(f"{file} is still open. Close it first.")
+    copy = TemporaryFile()  # noqa: SIM115 (the response closes it)
+    write_contents(file, copy)
+    return copy

@@ -1,0 +1,1 @@
+"""The charging gateway: from call records to files, and from files to their receivers."""

@@ -1,0 +1,145 @@
+"""Pushing a stream's files by FTP or FTPS, in order, and each once.
+
+A file goes up under a temporary name and is then renamed. The database notes the moment in between, so that after a
+lost reply the temporary name tells whether the rename took place, even if the receiver has moved the file on since.
+"""
+
+import ftplib
+import socket
+import ssl
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+
+from billing.calls.cdr.records import printable
+from billing.calls.faults import log_fault
+from billing.calls.gateway.shelf import shelve
+from billing.calls.models import CdrFile, Stream
+from billing.core.errors import Refusal
+from billing.core.fields import unseal
+from billing.core.locks import lock_if_free
+
+TIMEOUT_SECONDS = 30
+FIRST_PAUSE, LONGEST_PAUSE = 5, 900
+FAILED = "CDR transfer failed"
+UNCONFIRMED = "CDR delivery unconfirmed"
+# ValueError covers a host name or a reply that is not valid text.
+_FAILURES = (*ftplib.all_errors, ValueError, Refusal)
+
+
+class _Ftps(ftplib.FTP_TLS):
+    def ntransfercmd(self, cmd: str, rest: Any = None) -> tuple[socket.socket, int | None]:
+        """Servers such as vsftpd want the data connection to resume the control connection's TLS session."""
+        data, size = ftplib.FTP.ntransfercmd(self, cmd, rest)
+        assert isinstance(self.sock, ssl.SSLSocket)
+        return self.context.wrap_socket(data, server_hostname=self.host, session=self.sock.session), size
+
+
+@contextmanager
+def _session(stream: Stream) -> Iterator[ftplib.FTP]:
+    server = ftplib.FTP(timeout=TIMEOUT_SECONDS)
+    if stream.delivery == Stream.Delivery.FTPS:
+        context = ssl.create_default_context(cadata=stream.certificate or None)
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # so that the server's own certificate is enough
+        server = _Ftps(context=context, timeout=TIMEOUT_SECONDS)
+    with closing(server):
+        server.connect(stream.host, stream.port)
+        server.login(stream.username, unseal(stream.password))
+        if isinstance(server, _Ftps):
+            server.prot_p()
+        if stream.remote_folder:
+            server.cwd(stream.remote_folder)
+        server.voidcmd("TYPE I")
+        yield server
+        with suppress(*_FAILURES):
+            server.quit()
+
+
+def _cause(stream: Stream, error: BaseException) -> str:
+    said = getattr(error, "strerror", None) or str(error) or "the server closed the connection"
+    return f"{stream.host} port {stream.port}: {printable(said)[:300].rstrip('.')}."
+
+
+def try_login(stream: Stream) -> None:
+    if stream.delivery == Stream.Delivery.PULL:
+        raise Refusal("The receiver pulls this stream, so there is no server to try.")
+    try:
+        with _session(stream):
+            pass
+    except _FAILURES as error:
+        raise Refusal(_cause(stream, error)) from error
+
+
+def next_file(stream: Stream) -> CdrFile | None:
+    return stream.files.filter(state__in=CdrFile.UNDELIVERED, stream__enabled=True).order_by("sequence").first()
+
+
+def push_files(stream: Stream, stop: threading.Event) -> str:
+    """Push until none is left or one fails. Returns the cause of a failure."""
+    with lock_if_free(f"CDR push {stream.pk}") as free:
+        if not free or (file := next_file(stream)) is None:
+            return ""
+        try:
+            with _session(stream) as server:
+                while file and not stop.is_set():
+                    _deliver(server, file)
+                    file = next_file(stream)
+        except _FAILURES as error:
+            assert file
+            pause = timedelta(seconds=min(FIRST_PAUSE * 2 ** min(file.attempts, 16), LONGEST_PAUSE))
+            _note(file, attempts=file.attempts + 1, retry_at=timezone.now() + pause, error=_cause(stream, error))
+            log_fault(FAILED, stream.name, f"{file.name} was not delivered to {file.error}")
+            return file.error
+    return ""
+
+
+def _deliver(server: ftplib.FTP, file: CdrFile) -> None:
+    temporary = f"tmp_{file.name}.part"
+    if file.state == CdrFile.State.READY or _exists(server, temporary):
+        _note(file, state=CdrFile.State.READY)
+        _upload(server, file, temporary)
+        server.sendcmd(f"RNFR {temporary}")
+        _note(file, state=CdrFile.State.UPLOADED)
+        try:
+            server.voidcmd(f"RNTO {file.name}")
+        except (ftplib.error_perm, ftplib.error_temp):
+            _note(file, state=CdrFile.State.READY)
+            raise
+    elif not _exists(server, file.name):
+        why = "The reply to its renaming was lost, and the server has it under neither name. Ask the receiver."
+        log_fault(UNCONFIRMED, file.stream.name, f"{file.name} counts as delivered. {why}")
+    _note(file, state=CdrFile.State.DELIVERED, delivered_at=timezone.now(), retry_at=None, error="")
+
+
+def _upload(server: ftplib.FTP, file: CdrFile, name: str) -> None:
+    shelve(file)
+    with file.path.open("rb") as source:
+        server.storbinary(f"STOR {name}", source, blocksize=65_536)
+        sent = source.tell()
+    with suppress(ftplib.error_perm):  # not every server knows SIZE
+        if (stored := server.size(name)) not in (sent, None):
+            raise ftplib.Error(f"the server kept {stored} of {sent} bytes")
+
+
+def _exists(server: ftplib.FTP, name: str) -> bool:
+    """A server that will not say raises an error, since a guess could lose the file or double it."""
+    with suppress(ftplib.error_perm):
+        server.voidcmd("TYPE I")
+        server.size(name)
+        return True
+    try:
+        return name in {listed.rpartition("/")[2] for listed in server.nlst()}
+    except (ftplib.error_perm, ftplib.error_temp) as error:
+        if "no files" in str(error).lower():  # how some servers list an empty folder
+            return False
+        raise
+
+
+def _note(file: CdrFile, **changes: object) -> None:
+    for name, value in changes.items():
+        setattr(file, name, value)
+    file.save(update_fields=list(changes))

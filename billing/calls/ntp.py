@@ -1,0 +1,10 @@
+"""Diameter's Time: 32 bits of seconds from 1900, which run out in February 2036."""
+
+_BEFORE_1970 = 2_208_988_800
+# The moment that 0 stands for.
+ROLLOVER = 2**32 - _BEFORE_1970
+
+
+def unix_seconds(value: int) -> int:
+    """RFC 6733, 4.3.1: with the top bit clear, it counts from the rollover."""
+    return value - _BEFORE_1970 if value >> 31 else value + ROLLOVER

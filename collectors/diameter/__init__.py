@@ -1,0 +1,1 @@
+"""Diameter Rf: accounting requests from IMS nodes, made into call records."""

@@ -1,0 +1,182 @@
+"""One peer's connection: framing, the capabilities exchange, the watchdog and the farewell."""
+
+import asyncio
+import secrets
+import time
+from typing import TYPE_CHECKING, cast
+
+from billing.calls.models import Peer
+from collectors.diameter import messages
+from collectors.diameter.answers import Terms, Voice, nothing_in_common, problem_of
+from collectors.diameter.messages import HEADER_SIZE, Message, Problem, framing_problem
+
+if TYPE_CHECKING:
+    from collectors.diameter.server import Collector
+
+GREETING_SECONDS = 10
+WATCHDOG_SECONDS = 30
+IDLE_SECONDS = 90
+# Past this many bytes of unanswered requests, the connection is not read until they are stored.
+MOST_UNANSWERED = 1024 * 1024
+
+UNKNOWN_PEER = "Unknown Diameter peer"
+REFUSED_PEER = "Diameter peer refused"
+MALFORMED = "Malformed Diameter message"
+SILENT_PEER = "Diameter peer silent"
+
+
+def _plain(address: str) -> str:
+    return address.removeprefix("::ffff:").partition("%")[0]
+
+
+class Connection(asyncio.Protocol):
+    def __init__(self, collector: "Collector") -> None:
+        self._collector = collector
+        self._buffer = bytearray()
+        self._greeting: asyncio.Task[None] | None = None
+        self._unanswered = 0
+        self._last_words = b""
+        self._backed_up = self._asked = False
+        self.peer: Peer | None = None
+        self.product = self.ending = ""
+        self.requests = 0
+        self.opened = self.heard = time.time()
+        self._quiet_since = time.monotonic()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self.address = _plain((transport.get_extra_info("peername") or ["::"])[0])
+        self.tls = transport.get_extra_info("ssl_object") is not None
+        self._speak_in(b"")
+        self._collector.opened(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.ending = self.ending or "The connection broke."
+        self._collector.closed(self)
+
+    def eof_received(self) -> bool:
+        if not self._greeting:
+            self.close("The peer closed the connection.")
+        return not self.tls  # what it sent is still answered
+
+    def pause_writing(self) -> None:
+        self._backed_up = True
+        self._pace()
+
+    def resume_writing(self) -> None:
+        self._backed_up = False
+        self._pace()
+
+    def data_received(self, data: bytes) -> None:
+        buffer, at = self._buffer, 0
+        buffer += data
+        while len(buffer) - at >= HEADER_SIZE and not self.ending and not self._greeting:
+            header = buffer[at : at + HEADER_SIZE]
+            if problem := framing_problem(header):
+                self._refuse(Message(bytes(header)), problem, MALFORMED, closing=True)
+            elif (end := at + int.from_bytes(header[1:4])) <= len(buffer):
+                self._take(Message(bytes(buffer[at:end])))
+                at = end
+            else:
+                break
+        del buffer[:at]
+        self._pace()
+
+    def _pace(self) -> None:
+        if self._transport.is_closing():
+            return
+        if self.ending or self._greeting or self._backed_up or self._unanswered > MOST_UNANSWERED:
+            self._transport.pause_reading()
+        else:
+            self._transport.resume_reading()
+
+    def _take(self, message: Message) -> None:
+        self.heard, self._quiet_since, self._asked = time.time(), time.monotonic(), False
+        is_request = message.flags & messages.REQUEST
+        if self.peer is None and not (is_request and message.command == messages.CAPABILITIES):
+            self._collector.note(MALFORMED, self.address, "It did not begin with a capabilities exchange.")
+            self.close("No capabilities exchange.")
+        elif not is_request:
+            return
+        elif problem := problem_of(message):
+            self._refuse(message, problem, MALFORMED, closing=message.command == messages.CAPABILITIES)
+        elif message.command == messages.ACCOUNTING:
+            self._unanswered += len(message.data)
+            self._collector.submit(self, message)
+        elif message.command == messages.CAPABILITIES:
+            self._greeting = asyncio.create_task(self._greet(message))
+        elif message.command == messages.DISCONNECT:
+            self.close("The peer said goodbye.", self._voice.answer(message))
+        else:
+            self._transport.write(self._voice.answer(message))
+
+    async def _greet(self, message: Message) -> None:
+        self._speak_in(message.first("Origin-Realm"))
+        found = await self._collector.admit(self, message.first("Origin-Host"))
+        self._greeting = None
+        if isinstance(found, Problem):
+            self._refuse(message, found, UNKNOWN_PEER if found.result == messages.UNKNOWN_PEER else REFUSED_PEER, True)
+        elif problem := nothing_in_common(message):
+            self._refuse(message, problem, REFUSED_PEER, closing=True)
+        elif not self.ending:
+            self.peer, self.product = found, (message.first("Product-Name") or "")[:200]
+            self._transport.write(self._voice.answer(message))
+            self.data_received(b"")
+
+    def _speak_in(self, peers_realm: bytes) -> None:
+        host, realm = self._collector.identity
+        local = _plain(self._transport.get_extra_info("sockname")[0])
+        self._voice = Voice(host, realm.encode() or peers_realm or host.encode(), local)
+
+    def _refuse(self, message: Message, problem: Problem, fault: str, closing: bool = False) -> None:
+        said = f"{problem.result}: {problem.text}"
+        self._collector.note(fault, self.peer.origin_host if self.peer else self.address, f"Refused with {said}.")
+        if problem.result == messages.UNKNOWN_PEER:
+            problem = problem._replace(text="unknown peer")  # why is for staff only
+        answer = self._voice.answer(message, problem) if message.flags & messages.REQUEST else b""
+        if closing:
+            self.close(f"Refused with {said}."[:200], answer)
+        else:
+            self._transport.write(answer)
+
+    def answer(self, outcomes: list[tuple[Message, Problem | None]]) -> None:
+        """For submitted requests, once they are stored or cannot be."""
+        assert self.peer
+        terms = Terms(self.peer.interim_interval, self.peer.send_destination_realm)
+        self._unanswered -= sum(len(message.data) for message, _ in outcomes)
+        self.requests += len(outcomes)
+        if not self._transport.is_closing():
+            self._transport.write(b"".join([self._voice.answer(*outcome, terms) for outcome in outcomes]))
+        if self.ending:
+            self._finish()
+        self._pace()
+
+    def watch(self) -> None:
+        """Only whole messages count, so bytes that trickle in keep nothing open."""
+        quiet = time.monotonic() - self._quiet_since
+        if quiet > (IDLE_SECONDS if self.peer else GREETING_SECONDS):
+            if self.peer and not self.ending:
+                self._collector.note(SILENT_PEER, self.peer.origin_host, "It answered no watchdog and was cut off.")
+            self.abort("It fell silent.")
+        elif self.peer and quiet > WATCHDOG_SECONDS and not self._asked and not self.ending:
+            self._asked = True
+            self._transport.write(self._voice.watchdog(secrets.randbits(32)))
+
+    def take_leave(self, why: str) -> None:
+        self.close(why, self._voice.farewell(secrets.randbits(32)) if self.peer else b"")
+
+    def close(self, why: str, last_words: bytes = b"") -> None:
+        """Nothing more is read. What was read is answered first."""
+        if not self.ending:
+            self.ending, self._last_words = why, last_words
+            self._pace()
+            self._finish()
+
+    def abort(self, why: str) -> None:
+        self.ending = self.ending or why
+        self._transport.abort()
+
+    def _finish(self) -> None:
+        if not self._unanswered and not self._transport.is_closing():
+            self._transport.write(self._last_words)
+            self._transport.close()

@@ -1,0 +1,177 @@
+"""Diameter messages (RFC 6733): reading them with every length checked, and writing the base protocol's AVPs."""
+
+import socket
+import struct
+from typing import Any, NamedTuple
+
+from billing.calls.ntp import unix_seconds
+from collectors import names
+from collectors.diameter import dictionary
+from collectors.diameter.dictionary import ADDRESS, AVPS, CODES, ECHOED, GROUP, OCTETS, TEXT, TIME
+
+HEADER_SIZE = 20
+LONGEST_MESSAGE = 128 * 1024
+DEEPEST = 16
+
+CAPABILITIES, ACCOUNTING, WATCHDOG, DISCONNECT = 257, 271, 280, 282
+BASE_ACCOUNTING, RELAY = 3, 0xFFFF_FFFF
+REQUEST, PROXIABLE, ERROR, RESENT = 0x80, 0x40, 0x20, 0x10
+VENDOR, MANDATORY = 0x80, 0x40
+
+SUCCESS = 2001
+COMMAND_UNSUPPORTED, TOO_BUSY, APPLICATION_UNSUPPORTED, INVALID_HEADER_BITS, UNKNOWN_PEER = 3001, 3004, 3007, 3008, 3010
+OUT_OF_SPACE = 4002
+INVALID_AVP_VALUE, MISSING_AVP, AVP_TOO_OFTEN, NO_COMMON_APPLICATION, UNSUPPORTED_VERSION = 5004, 5005, 5009, 5010, 5011
+INVALID_AVP_LENGTH, INVALID_MESSAGE_LENGTH, NO_COMMON_SECURITY = 5014, 5015, 5017
+
+# Each name's values, in the order sent.
+Avps = dict[str, list[Any]]
+
+_HEADER = struct.Struct(">IIII4s")
+_AVP_HEAD = struct.Struct(">II")
+_WORD = struct.Struct(">I")
+_SIZES = {dictionary.SIGNED: 4, dictionary.UNSIGNED: 4, TIME: 4, dictionary.SIGNED_64: 8, dictionary.UNSIGNED_64: 8}
+_SIGNED = {dictionary.SIGNED, dictionary.SIGNED_64}
+_FAMILIES = {b"\0\1": (socket.AF_INET, 6), b"\0\2": (socket.AF_INET6, 18)}
+
+
+class Problem(NamedTuple):
+    """Why a request is refused."""
+
+    result: int
+    text: str
+    failed_avp: bytes = b""
+
+
+class Message:
+    """Whatever the bytes, it holds the AVPs that could be read and the first problem."""
+
+    __slots__ = ("application", "avps", "command", "data", "flags", "problem")
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.flags, self.command, self.application = data[4], int.from_bytes(data[5:8]), int.from_bytes(data[8:12])
+        problems: list[Problem] = []
+        self.avps = read_avps(data, HEADER_SIZE, len(data), problems)
+        self.problem = problems[0] if problems else None
+
+    def first(self, name: str) -> Any:
+        return self.avps[name][0] if name in self.avps else None
+
+    def lacks(self, *required: str) -> Problem | None:
+        """Each must come once, and not be empty."""
+        for name in required:
+            if name not in self.avps:
+                return Problem(MISSING_AVP, f"{name} is missing", _example(CODES[name]))
+            if len(self.avps[name]) > 1:
+                return Problem(AVP_TOO_OFTEN, f"{name} comes more than once", avp(name, self.avps[name][1]))
+            if self.avps[name][0] in ("", b""):
+                return Problem(INVALID_AVP_VALUE, f"{name} is empty", avp(name, b""))
+        return None
+
+    def answer(self, avps: bytes, *, error: bool = False) -> bytes:
+        flags = self.flags & PROXIABLE | (ERROR if error else 0)
+        return b"\1%b%c%b%b" % ((HEADER_SIZE + len(avps)).to_bytes(3), flags, self.data[5:HEADER_SIZE], avps)
+
+
+def framing_problem(header: bytes | bytearray) -> Problem | None:
+    """After one of these, the next message cannot be found."""
+    if header[0] != 1:
+        return Problem(UNSUPPORTED_VERSION, f"the version is {header[0]}, not 1")
+    length = int.from_bytes(header[1:4])
+    if length % 4 or not HEADER_SIZE <= length <= LONGEST_MESSAGE:
+        return Problem(
+            INVALID_MESSAGE_LENGTH, f"the length {length} is not a multiple of 4 from 20 to {LONGEST_MESSAGE}"
+        )
+    return None
+
+
+def read_avps(data: bytes, at: int, end: int, problems: list[Problem], depth: int = 0) -> Avps:
+    found: Avps = {}
+    value: Any
+    while at < end:
+        if end - at < 8:
+            key, length = int.from_bytes(data[at:end][:4].ljust(4, b"\0")), 0
+        else:
+            key, length = _AVP_HEAD.unpack_from(data, at)
+        start, stop = at + 8, at + (length & 0xFF_FFFF)
+        if length >> 31:
+            start += 4
+            if start <= end:
+                key |= _WORD.unpack_from(data, at + 8)[0] << 32
+        if not start <= stop <= end:
+            problems.append(_wrong_length(key))
+            break
+        at = (stop + 3) & ~3
+        if (known := AVPS.get(key)) is None:
+            continue
+        name, kind = known
+        if kind == TEXT:
+            try:
+                value = data[start:stop].decode()
+            except UnicodeDecodeError:
+                value = "\0"
+            if "\0" in value:
+                value = names.text(data[start:stop])
+        elif kind in _SIZES:
+            if stop - start != _SIZES[kind]:
+                problems.append(_wrong_length(key))
+                continue
+            value = int.from_bytes(data[start:stop], signed=kind in _SIGNED)
+            if kind == TIME:
+                value = unix_seconds(value)
+        elif kind == OCTETS:
+            value = data[start:stop]
+        elif kind == ADDRESS:
+            family, size = _FAMILIES.get(data[start : min(start + 2, stop)], (None, 0))
+            if family is None:
+                continue
+            if stop - start != size:
+                problems.append(_wrong_length(key))
+                continue
+            value = socket.inet_ntop(family, data[start + 2 : stop])
+        elif depth == DEEPEST:
+            problems.append(Problem(INVALID_AVP_VALUE, f"AVPs are nested more than {DEEPEST} deep", _example(key)))
+            continue
+        else:
+            before = len(problems)
+            value = read_avps(data, start, stop, problems, depth + 1)
+            if kind == ECHOED:
+                if len(problems) > before:
+                    continue
+                value = data[start:stop]
+        if name in found:
+            found[name].append(value)
+        else:
+            found[name] = [value]
+    return found
+
+
+def _wrong_length(key: int) -> Problem:
+    name = AVPS[key][0] if key in AVPS else f"AVP {key & 0xFFFF_FFFF}"
+    return Problem(INVALID_AVP_LENGTH, f"{name} has a wrong length", _example(key))
+
+
+def _example(key: int) -> bytes:
+    """For Failed-AVP: the AVP with zeros of its least length."""
+    kind = AVPS[key][1] if key in AVPS else GROUP
+    return _encode(key, b"\0\1\0\0\0\0" if kind == ADDRESS else bytes(_SIZES.get(kind, kind in (TEXT, OCTETS))))
+
+
+def _encode(key: int, payload: bytes, flags: int = MANDATORY) -> bytes:
+    vendor = (key >> 32).to_bytes(4) if key >> 32 else b""
+    head = _AVP_HEAD.pack(key & 0xFFFF_FFFF, (flags | VENDOR * bool(vendor)) << 24 | 8 + len(vendor) + len(payload))
+    return head + vendor + payload + bytes(-len(payload) % 4)
+
+
+def avp(name: str, value: int | str | bytes) -> bytes:
+    payload = (
+        value.encode() if isinstance(value, str) else value if isinstance(value, bytes) else _WORD.pack(value % 2**32)
+    )
+    return _encode(CODES[name], payload, 0 if name in ("Product-Name", "Error-Message") else MANDATORY)
+
+
+def request(command: int, number: int, avps: bytes) -> bytes:
+    """One of the base protocol's. `number` is both its identifiers."""
+    head = _HEADER.pack(1 << 24 | HEADER_SIZE + len(avps), REQUEST << 24 | command, 0, number, number.to_bytes(4))
+    return head + avps
