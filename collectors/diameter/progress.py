@@ -93,7 +93,7 @@ class Progress:
     output_octets: int = 0
 
     def dumps(self) -> str:
-        return json.dumps([VERSION, *(getattr(self, name) for name in self.__slots__)], separators=(",", ":"))  # type: ignore[attr-defined]
+        return json.dumps([VERSION, *(getattr(self, name) for name in self.__slots__)], separators=(",", ":"))
 
     @classmethod
     def loads(cls, text: str) -> "Progress":

@@ -125,7 +125,7 @@ def calls_due(now: int, most: int) -> list[Call]:
 
 def _read_calls(condition: str, *values: object) -> list[Call]:
     return [
-        Call(*row[:5], Names(*row[10:]), Progress.loads(row[5]), *row[6:10])  # type: ignore[arg-type, call-arg]
+        Call(*row[:5], Names(*row[10:]), Progress.loads(row[5]), *row[6:10])  # type: ignore[call-arg]
         for row in prepared(_CALLS + condition, values).fetchall()
     ]
 

@@ -6,6 +6,9 @@ from ipaddress import IPv4Address, IPv6Network
 SUBSCRIBERS = 300
 DYNAMIC, BY_VOLUME, BY_MINUTE, ON_PORTS = range(300, 310), range(310, 340), range(340, 350), range(350, 358)
 ACCESS_SERVER, SWITCH = "127.0.0.3", "127.0.0.4"
+BORDER_CONTROLLER, BORDER_NAME = "127.0.0.5", "sbc1.example.net"
+# Inter-operator identifiers, and the address of the partner's own border controller.
+OWN_OPERATOR, PARTNER, PARTNER_ADDRESS = "example.net", "partner.example", "198.51.100.7"
 # In the operator's own network, but in nobody's contract: its traffic becomes rejects.
 UNHELD = IPv4Address("100.64.3.7")
 

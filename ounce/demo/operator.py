@@ -19,6 +19,7 @@ from billing.tables.writing import write_csv
 from ounce import config
 from ounce.demo import addresses
 from ounce.demo.addresses import BY_MINUTE, BY_VOLUME, DYNAMIC, ON_PORTS, SUBSCRIBERS, UNHELD, ipv4_of, ipv6_of
+from ounce.demo.exchange import set_up_exchange
 from ounce.demo.home import shared_secret, switch_port
 
 Table = tuple[str, list[list[object]]]
@@ -46,6 +47,7 @@ def set_up_demo() -> str:
             payment="Please pay within 14 days, quoting the invoice's number.",
             currency="EUR",
         )
+    set_up_exchange()
     user, _ = User.objects.get_or_create(username="admin", defaults={"is_staff": True, "is_superuser": True})
     password = secrets.token_hex(8)
     user.set_password(password)

@@ -28,7 +28,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 5, 900
 FAILED = "CDR transfer failed"
 UNCONFIRMED = "CDR delivery unconfirmed"
 # ValueError covers a host name or a reply that is not valid text.
-_FAILURES = (*ftplib.all_errors, ValueError, Refusal)
+_FAILURES: tuple[type[Exception], ...] = (*ftplib.all_errors, ValueError, Refusal)
 
 
 class _Ftps(ftplib.FTP_TLS):

@@ -187,7 +187,7 @@ class Filing(models.Model):
     """The one file of a stream that holds a record."""
 
     pk = models.CompositePrimaryKey("record", "stream")
-    record = loose_key(Record)
+    record = models.ForeignKey(Record, models.PROTECT, "filings", db_constraint=False, db_index=False)
     stream = loose_key(Stream)
     file = loose_key(CdrFile)
 

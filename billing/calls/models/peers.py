@@ -10,6 +10,12 @@ from billing.calls import kinds
 from billing.core.fields import NetworkField
 
 RECORD_TYPES = {name: name for name in kinds.RECORD_NUMBERS}
+PEER_STATES = {
+    "connected": _("Connected"),
+    "disconnected": _("Disconnected"),
+    "never connected": _("Never connected"),
+    "disabled": _("Disabled"),
+}
 
 
 class Peer(models.Model):

@@ -9,7 +9,7 @@ from ounce.demo.operator import set_up_demo
 from ounce.management.base import OunceCommand, stop_on_signal
 from ounce.supervisor import PARTS, Supervisor, sole_supervisor, tariffer_parts
 
-DEMO_DEVICES = "router", "access-server", "switch"
+DEMO_DEVICES = "router", "access-server", "switch", "border-controller"
 
 
 class Command(OunceCommand):
