@@ -68,7 +68,10 @@ class Collector:
         loop = asyncio.get_running_loop()
         servers = [
             await loop.create_server(
-                lambda: Connection(self), sock=listener, ssl=tls, ssl_handshake_timeout=GREETING_SECONDS if tls else None
+                lambda: Connection(self),
+                sock=listener,
+                ssl=tls,
+                ssl_handshake_timeout=GREETING_SECONDS if tls else None,
             )
             for listener, tls in self._listeners.items()
         ]
