@@ -1,4 +1,4 @@
-"""IMS nodes for tests and benchmarks. Their messages come from python-diameter's codec, which the collector does not use."""
+"""IMS nodes for tests and benchmarks. They use python-diameter's codec, and the collector does not."""
 
 import ipaddress
 import select
@@ -108,6 +108,7 @@ def flood(port, requests, in_flight=128):
                 answer, at = buffer[at:end], end
                 assert success in answer, rf.decode(answer)
                 yield sent.pop(answer[12:16])
+            buffer = buffer[at:]
     except ConnectionError:
         return
     finally:

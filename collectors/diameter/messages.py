@@ -22,7 +22,7 @@ SUCCESS = 2001
 COMMAND_UNSUPPORTED, TOO_BUSY, APPLICATION_UNSUPPORTED, INVALID_HEADER_BITS, UNKNOWN_PEER = 3001, 3004, 3007, 3008, 3010
 OUT_OF_SPACE = 4002
 INVALID_AVP_VALUE, MISSING_AVP, AVP_TOO_OFTEN, NO_COMMON_APPLICATION, UNSUPPORTED_VERSION = 5004, 5005, 5009, 5010, 5011
-INVALID_AVP_LENGTH, INVALID_MESSAGE_LENGTH, NO_COMMON_SECURITY = 5014, 5015, 5017
+UNABLE_TO_COMPLY, INVALID_AVP_LENGTH, INVALID_MESSAGE_LENGTH, NO_COMMON_SECURITY = 5012, 5014, 5015, 5017
 
 # Each name's values, in the order sent.
 Avps = dict[str, list[Any]]
@@ -131,7 +131,7 @@ def read_avps(data: bytes, at: int, end: int, problems: list[Problem], depth: in
                 continue
             value = socket.inet_ntop(family, data[start + 2 : stop])
         elif depth == DEEPEST:
-            problems.append(Problem(INVALID_AVP_VALUE, f"AVPs are nested more than {DEEPEST} deep", _example(key)))
+            problems.append(Problem(UNABLE_TO_COMPLY, f"AVPs are nested more than {DEEPEST} deep"))
             continue
         else:
             before = len(problems)

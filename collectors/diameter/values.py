@@ -14,8 +14,8 @@ Table = Mapping[str, tuple[str, Callable[[list[Any]], Any] | None]]
 
 # Groups whose members read as if they stood in the message itself.
 _CONTAINERS = (
-    *("Service-Information", "PS-Information", "QoS-Information", "MMTel-Information", "VCS-Information"),
-    *("IMS-Information", "Event-Type", "Time-Stamps", "Cause"),
+    *("Service-Information", "PS-Information", "MMTel-Information", "VCS-Information"),
+    *("IMS-Information", "Event-Type", "Time-Stamps", "Cause", "QoS-Information"),
 )
 _CATEGORY = re.compile(r";cpc=([\w.-]+)", re.IGNORECASE)
 _INBOUND, _CALLED_PARTY_BEGAN = 0, 0
@@ -277,6 +277,9 @@ def values_of(message: Message, avps: Avps) -> Values:
     has_sdp = "SDP-Media-Component" in avps or "SDP-Session-Description" in avps
     if has_sdp and (media := _media(avps, _read(avps, _SIP_TIMES))):
         values["list-Of-SDP-Media-Components"] = media
+    for component in avps.get("SDP-Media-Component", ()):
+        if quality := component.get("Authorised-QoS", [""])[0]:
+            values.setdefault("qualityClass", quality)
     if (role := values.get("diameterRoleOfNode")) is not None:
         # A record knows no proxy or back-to-back agent. Those count as terminating when the session comes in.
         inbound = values.get("nNI-Information", [{}])[0].get("sessionDirection") == _INBOUND

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from diameter.message import Message, MessageHeader
-from diameter.message.avp import Avp, AvpGrouped, AvpTime
+from diameter.message.avp import Avp, AvpAddress, AvpGrouped, AvpTime
 from diameter.message.avp.dictionary import AVP_DICTIONARY, AVP_VENDOR_DICTIONARY
 
 # AVPs by python-diameter's names. A list repeats the AVP, a mapping is a group, and None leaves it out.
@@ -36,7 +36,7 @@ def _avp(name: str, value: Any) -> Avp:
         avp.payload = value
     elif isinstance(avp, AvpTime):  # from Unix seconds; the library is an hour out after 2036
         avp.payload = ((value + AvpTime.seconds_since_1900) % 2**32).to_bytes(4)
-    elif isinstance(value, str) and not name.endswith(("IP-Address", "Node-Address")):
+    elif isinstance(value, str) and (name == "From-Address" or not isinstance(avp, AvpAddress)):  # a SIP header
         avp.payload = value.encode()
     else:
         avp.value = value

@@ -90,7 +90,7 @@ EVERYTHING = {
         "Tariff-Information": {"Current-Tariff": {"Currency-Code": 978, "Rate-Element": _RATE}}
     },
     "FE-Identifier-List": "fe1",
-    "GGSN-Address": b"\0\1\xc0\0\2\5",
+    "GGSN-Address": "192.0.2.5",
     "3GPP-User-Location-Info": b"\x82\x82\xf4\x10",
     "3GPP-MS-TimeZone": b"\x80\0",
     "QoS-Information": {"QoS-Class-Identifier": 1},

@@ -197,9 +197,15 @@ def test_a_csv_file_has_every_field_whatever_the_type(written):
     assert list(row) == list(STORED)
     assert [name for name, cell in row.items() if not cell] == ["recordSequenceNumber"]
     expected = {
-        "recordType": "BGCF", "role-of-Node": "terminating", "callingPartyCategory": "payphone", "causeCode": "503",
-        "durationMilliseconds": "60900", "inputOctets": "18446744073709551615", "qualityClass": "1",
-        "fromAddress": '"Ана" <sip:ann@example.net>', "additionalAccessNetworkInformation": "IEEE-802.11",
+        "recordType": "BGCF",
+        "role-of-Node": "terminating",
+        "callingPartyCategory": "payphone",
+        "causeCode": "503",
+        "durationMilliseconds": "60900",
+        "inputOctets": "18446744073709551615",
+        "qualityClass": "1",
+        "fromAddress": '"Ана" <sip:ann@example.net>',
+        "additionalAccessNetworkInformation": "IEEE-802.11",
     }
     assert {name: row[name] for name in expected} == expected
     assert json.loads(row["trunkGroupID"]) == {"incoming": "tg-in", "outgoing": "tg-out"}
