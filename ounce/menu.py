@@ -2,18 +2,31 @@
 
 from typing import Any
 
+from django.apps import apps
 from django.urls import reverse_lazy
+
+
+def _carries_calls(request: Any) -> bool:
+    """Until a peer is registered, the other pages about calls stay out of the way."""
+    if not hasattr(request, "carries_calls"):
+        request.carries_calls = apps.get_model("calls.Peer").objects.exists()
+    return bool(request.carries_calls)
 
 
 def _page(title: str, icon: str, model: str, url: str = "", verbs: str = "view change") -> dict[str, Any]:
     """It shows to those who have one of the `verbs` on the model, or to all if none is given."""
     app, name = model.split(".")
     needs = [f"{app}.{verb}_{name}" for verb in verbs.split()]
+
+    def shows(request: Any) -> bool:
+        allowed = not needs or any(map(request.user.has_perm, needs))
+        return allowed and (app != "calls" or name == "peer" or _carries_calls(request))
+
     return {
         "title": title,
         "icon": icon,
         "link": reverse_lazy(url or f"admin:{app}_{name}_changelist"),
-        "permission": lambda request: not needs or any(map(request.user.has_perm, needs)),
+        "permission": shows,
     }
 
 
@@ -64,6 +77,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Network": [
         ("NAS", "router", "network.nas"),
         ("Unknown senders", "help", "network.unknownsender"),
+        ("Diameter peers", "hub", "calls.peer"),
         ("Own networks", "lan", "network.ownnetwork"),
         ("Network classes", "label", "network.networkclass"),
         ("Aggregation profiles", "account_tree", "network.profile"),
@@ -73,6 +87,13 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Aggregate again", "replay", "aggregator.segment", "aggregate_again", "change"),
         ("RADIUS reports", "mail", "radius.report"),
         ("Counter readings", "readiness_score", "snmp.reading"),
+    ],
+    "Calls": [
+        ("Calls", "call", "calls.call"),
+        ("Call records", "description", "calls.record"),
+        ("CDR files", "folder_zip", "calls.cdrfile"),
+        ("CDR streams", "conveyor_belt", "calls.stream"),
+        ("Fault log", "error", "calls.fault"),
     ],
     "Directories": [
         ("Branches", "apartment", "core.branch"),

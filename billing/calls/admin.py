@@ -17,6 +17,7 @@ from billing.calls.display import request_lines
 from billing.calls.models import Call, Fault, Filing, Peer, Record
 from billing.calls.models.peers import PEER_STATES
 from billing.core.pages import Page, ReadOnlyPage, list_link, page_link
+from billing.core.sentences import translated
 from billing.core.zone import local_clock
 
 NODES_SHOWN, RECORDS_SHOWN, REQUESTS_SHOWN = 20, 30, 100
@@ -138,6 +139,14 @@ def _listing(lines: list[str]) -> str:
 
 @admin.register(Fault)
 class FaultPage(ReadOnlyPage):
-    list_display = ["last_at", "kind", "subject", "message", "times", "first_at"]
+    list_display = ["last_at", "what", "subject", "detail", "times", "first_at"]
     list_filter = ["kind", "last_at"]
     search_fields = ["subject", "message"]
+
+    @admin.display(description=_("Kind"), ordering="kind")
+    def what(self, fault: Fault) -> str:
+        return translated(fault.kind)
+
+    @admin.display(description=_("Message"))
+    def detail(self, fault: Fault) -> str:
+        return translated(fault.message)

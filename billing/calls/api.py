@@ -91,7 +91,7 @@ class Calls(Resource):
     filters = by(
         "icid peer node record_type calling_number called_number outcome state incomplete",
         since="start__gte",
-        until="start__lt",
+        before="start__lt",
     )
 
     @operation("get", detail=True, needs="calls.view_request", answer=DiameterRequestsSerializer)
@@ -194,7 +194,7 @@ class CdrFiles(Resource):
 
     model = models.CdrFile
     serializer_class = CdrFileSerializer
-    filters = by("stream sequence name state", since="closed_at__gte", until="closed_at__lt")
+    filters = by("stream sequence name state", since="closed_at__gte", before="closed_at__lt")
 
     @extend_schema(responses={(200, "application/octet-stream"): OpenApiTypes.BINARY})
     @operation("get", detail=True, needs="calls.view_cdrfile calls.view_record", answer=None)

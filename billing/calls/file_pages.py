@@ -21,7 +21,7 @@ from billing.calls.gateway.push import try_login
 from billing.calls.models import CdrFile, RoutingRule, Stream
 from billing.core.forms import RowForm
 from billing.core.pages import Inline, Page, ReadOnlyPage, link, list_link
-from billing.core.units import size_text
+from billing.core.quantities import size_text
 
 _STREAM_FIELDS = [
     (None, "name enabled format begins node_address"),

@@ -20,6 +20,7 @@ from billing.tokens.actions import issue_token
 from billing.tokens.models import Token
 from collectors.snmp.models import PolledPort
 from tests.access_server import START, report
+from tests.billing.calls.rows import make_rows as make_call_rows
 from tests.tables import MB, RADIUS_OPERATOR, usage
 
 NOW = "2026-02-14 10:00+02:00"
@@ -151,6 +152,7 @@ def filled(operator, access_server, api):
         Correction.objects.create(subscription=subscription, service=service, corrects=period, amount=-1, reason="Why")
     for version in ScaleVersion.objects.all():
         copy_to_draft(api.user, version)
+    make_call_rows()
     raise_alarm("Test", "edge", "It is silent.")
     UnknownSender.objects.create(address="192.0.2.9", first_seen=NOW, last_seen=NOW)
     for nas in Nas.objects.all():

@@ -123,8 +123,3 @@ class Fault(models.Model):
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.subject}"
-
-
-def carries_calls() -> bool:
-    """Until a peer is registered, the pages about calls stay out of the menu."""
-    return Peer.objects.exists()
