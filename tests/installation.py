@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import os
 import shutil
 import socket
@@ -107,10 +108,14 @@ class Installation:
         assert process.poll() is None, self.log.read_text()
         return process
 
-    def healthy(self):
+    def health(self):
+        """Each part's state. It raises OSError unless all are ready."""
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        return json.load(direct.open(f"http://127.0.0.1:{self.http}/health", timeout=30))
+
+    def healthy(self):
         try:
-            return direct.open(f"http://127.0.0.1:{self.http}/health", timeout=5).status == 200
+            return bool(self.health())
         except OSError:
             return False
 

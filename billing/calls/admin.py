@@ -112,7 +112,7 @@ class RecordPage(ReadOnlyPage):
     list_display = ["id", "record_type", "its_call", "part", "opened", "milliseconds", "incomplete", "written"]
     list_filter = ["record_type", "incomplete"]
     list_select_related = ["call"]
-    fields = [*list_display, "its_fields", "its_requests"]
+    fields = ["id", "record_type", "its_call", "opened", "written", "its_fields", "its_requests"]
     show_full_result_count = False
 
     def lookup_allowed(self, lookup: str, *args: Any) -> bool:

@@ -24,7 +24,7 @@ def _lines(data: bytes, zone: tzinfo, depth: int) -> Iterator[str]:
     unpacker, indent = Unpacker(data), "  " * depth
     while (at := unpacker.get_position()) < len(data):
         try:
-            avp = Avp.from_unpacker(unpacker)
+            avp: Avp = Avp.from_unpacker(unpacker)
         except _UNREADABLE:
             yield f"{indent}0x{data[at:].hex()}"
             return

@@ -22,7 +22,8 @@ def happen(controller: BorderController, outcome: str, now: int, dice: random.Ra
     far = dice.choice(_FAR_NUMBERS)
     far += f"{dice.randrange(100):02}" if far.startswith("+1") else f"{dice.randrange(1000):03}"
     own, inbound = f"{_OWN_NUMBERS}{dice.randrange(1000):03}", dice.random() < 0.7
-    dialog = Dialog(*(f"tel:{number}" for number in ((far, own) if inbound else (own, far))), inbound)
+    calling, called = (far, own) if inbound else (own, far)
+    dialog = Dialog(f"tel:{calling}", f"tel:{called}", inbound)
     if outcome in ("answered", "long"):
         ends = now + (dice.randrange(2_000, 15_000) if outcome == "answered" else dice.randrange(45_000, 180_000))
         controller.answer(dialog, now, ends)

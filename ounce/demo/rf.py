@@ -2,7 +2,7 @@
 
 import itertools
 import socket
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from diameter.message import Message, MessageHeader
@@ -53,7 +53,7 @@ def decode(data: bytes) -> dict[str, Any]:
     return _tree_of(Message.from_bytes(data, plain_msg=True).avps)
 
 
-def _tree_of(avps: list[Avp]) -> dict[str, Any]:
+def _tree_of(avps: Iterable[Any]) -> dict[str, Any]:
     return {avp.name: _tree_of(avp.value) if isinstance(avp, AvpGrouped) else avp.value for avp in avps}
 
 

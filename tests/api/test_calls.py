@@ -24,7 +24,7 @@ def test_from_an_icid_to_its_records_requests_and_file(api):
 
 def test_a_stream_with_chosen_types_and_fields(api):
     make_rows()
-    assert "password" in api.post("cdr-streams/", 400, name="mine")["fields"]
+    assert "password" in api.post("cdr-streams/", 400, name="mine")["errors"]
     api.post("cdr-streams/", 400, name="mine", password="x", omitted_fields=["recordType"])
     stream = api.post("cdr-streams/", name="mine", format="csv", password="x", omitted_fields=["retransmission"])
     assert "password" not in stream

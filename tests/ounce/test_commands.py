@@ -4,6 +4,7 @@ import pytest
 
 from ounce import postgres
 from tests import wire
+from tests.exchange import connect
 from tests.installation import wait_for
 from tests.tables import FLOW_OPERATOR
 
@@ -72,7 +73,12 @@ def test_the_commands_from_a_capture_to_a_dispute(installation):
 def test_up_says_how_to_make_the_first_user_and_stops_whole(installation):
     with socket.create_server(("127.0.0.1", installation.http)):
         assert "OUNCE_HTTP" in installation.refusal("up")
-    up = installation.up()
+    # Without a stream, the FTP port is not needed.
+    with socket.create_server(("127.0.0.1", installation.ftp)):
+        up = installation.up()
+    assert not {"diameter", "gateway"} & set(installation.health())
+    assert connect(installation.diameter, greet=False).greet()["Result-Code"] == 3010
+    assert installation.health()["diameter"]
     assert "ounce createsuperuser" in installation.log.read_text()
     assert "already running" in installation.refusal("up")
     assert "`ounce up` is running" in installation.refusal("down")

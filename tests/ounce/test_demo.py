@@ -25,6 +25,7 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
     # Flows of fixed and of leased addresses, RADIUS sessions and switch ports.
     for family in ("100.64.0.%", "2001:%", "100.64.2.%", "user%", "Gi0/%"):
         wait_for(lambda family=family: installation.value(LIVE_CHARGES.format(family)))
+    wait_for(lambda: installation.value("SELECT count(*) FROM calls_call WHERE milliseconds > 0 AND state = 'ended'"))
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
@@ -81,6 +82,17 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
         expect(page.get_by_text("is closed.")).to_be_visible()
         page.get_by_role("link", name="Ledger").click()
         expect(page.get_by_text("balance to the byte")).to_be_visible()
+
+        page.goto(f"{address}calls/call/?record_type__exact=IBCF&outcome__exact=answered&state__exact=ended")
+        page.locator("#result_list tbody a").first.click()
+        page.get_by_text("Request 0, Start").first.click()
+        expect(page.get_by_text("IMS-Charging-Identifier =").first).to_be_visible()
+        page.goto(f"{address}calls/stream/")
+        page.get_by_role("link", name="billing", exact=True).click()
+        page.get_by_role("button", name="Close the file now").click()
+        expect(page.get_by_text("closes the file in a moment")).to_be_visible()
+        files = wait_for(lambda: sorted(installation.home.glob("cdr/*/billing_-_1.*")))
+        assert "sIP-Method: REGISTER" in installation.run("cdr", files[0])
         assert trouble == []
 
     demo.send_signal(signal.SIGINT)

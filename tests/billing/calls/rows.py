@@ -9,7 +9,7 @@ from tests.exchange import EVENT, HOST, INTERIM, START, STOP, T, acr, store
 
 
 def make_rows():
-    """Two of most, with a closed file and an open one. Nothing is written to disk."""
+    """Two of most, with a closed file and an open one. Nothing is written to disk, and no stream has a server."""
     now, hostile = timezone.now(), {"Calling-Party-Address": '"<b>eve</b>" <sip:eve@example.org>'}
     store(acr(START, ims=hostile), acr(INTERIM, 1, T + 300), acr(STOP, 2, T + 361), acr(EVENT, call="2"))
     Peer.objects.create(origin_host="mgcf.example.net", address="127.0.0.2")

@@ -31,7 +31,9 @@ def test_a_call_shows_every_nodes_records_requests_and_files(engineer):
     calls = reverse("admin:calls_call_changelist")
     found = [engineer.get(calls, {"q": term}).context["cl"].result_count for term in ("icid1", "4420 79", "icid")]
     assert found == [2, 3, 0]
-    page = engineer.get(reverse("admin:calls_call_change", args=[Call.objects.earliest("id").pk])).text
+    page = engineer.get(
+        reverse("admin:calls_call_change", args=[Call.objects.get(icid="icid1", record_type="IBCF").pk])
+    ).text
     file = CdrFile.objects.earliest("id")
     for shown in ("mgcf.example.net", "recordSequenceNumber: 2", "Cause-Code = 0", file.name, "&lt;b&gt;eve"):
         assert shown in page

@@ -271,7 +271,7 @@ def test_failover_and_kill_9_leave_each_request_in_one_record_and_each_record_in
     expected = Counter((str(call), number) for call in range(1, 151) for number in range(4))
     assert Counter(ounce.execute(HELD)) == expected
 
-    steps = [(number, kind, call) for number, kind in enumerate((START, INTERIM, STOP)) for call in range(400)]
+    steps = [(number, kind, f"-{call}") for number, kind in enumerate((START, INTERIM, STOP)) for call in range(400)]
     requests = [acr(kind, number, T + 30 * number, call=call) for number, kind, call in steps]
     acknowledged = set()
     for count, place in enumerate(flood(standby, requests)):
