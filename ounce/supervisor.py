@@ -66,7 +66,8 @@ class Part:
         self.name = name
         # -P keeps a folder named `billing` or `ounce` in the working directory from being imported.
         self._command = [sys.executable, "-P", *arguments]
-        self._handed = [listener.fileno()] if listener else []
+        # It stays open here, so that callers queue while the part starts again.
+        self._listener = listener
         self._environment = {**environment, HANDED_SOCKET: str(listener.fileno())} if listener else environment
         self._process: subprocess.Popen[bytes] | None = None
         self._started = self._not_before = self._pause = 0.0
@@ -86,7 +87,7 @@ class Part:
                 self._command,
                 env=self._environment,
                 stdin=subprocess.DEVNULL,
-                pass_fds=self._handed,
+                pass_fds=[self._listener.fileno()] if self._listener else [],
                 # Its own group keeps Ctrl-C from reaching it twice, and lets its children be ended with it.
                 start_new_session=True,
                 # So that even `kill -9` of the supervisor leaves no part behind.

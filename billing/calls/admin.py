@@ -115,8 +115,8 @@ class RecordPage(ReadOnlyPage):
     fields = ["id", "record_type", "its_call", "opened", "written", "its_fields", "its_requests"]
     show_full_result_count = False
 
-    def lookup_allowed(self, lookup: str, *args: Any) -> bool:
-        return lookup == "filings__file" or super().lookup_allowed(lookup, *args)
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        return lookup == "filings__file" or super().lookup_allowed(lookup, value, request)
 
     @admin.display(description=_("Call"))
     def its_call(self, record: Record) -> str:
