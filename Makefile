@@ -3,10 +3,10 @@ BIN := .venv/bin
 # The demo has a home of its own, whatever OUNCE_HOME names in the environment.
 DEMO_HOME ?= .demo
 
-.PHONY: help install demo test lint bench
+.PHONY: help install demo test lint bench translations
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## /{printf "make %-8s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## /{printf "make %-13s %s\n", $$1, $$2}' Makefile
 
 install: .venv/installed ## Build .venv, which holds the ounce command
 
@@ -27,6 +27,9 @@ lint: install ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+translations: install ## Bring the Russian catalogue up to date with the source, and compile it
+	$(BIN)/python -m tools.translations
 
 bench: install ## Measure flows, RADIUS, SNMP and closing, each beside its peer
 	$(BIN)/python -m benchmarks.flows

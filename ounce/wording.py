@@ -1,10 +1,9 @@
 """Translating the names that Django makes up, and the unmarked texts of models, pages and forms.
 
-It is done here and not where they stand, since marking a model's texts would need migrations. Each function passes
-every text through `translate`, so tools/translations.py collects them by giving its own.
+It is done here and not where they stand, since marking a model's texts would need migrations.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
@@ -16,39 +15,40 @@ from django.utils.translation import gettext_lazy
 from django_stubs_ext import StrOrPromise
 
 OUR_PACKAGES = "billing.", "collectors.", "aggregator", "ounce"
-Translate = Callable[[str], StrOrPromise]
+# Every text met so far, for tools/translations.py.
+TEXTS: set[str] = set()
 
 
-def translate_models(translate: Translate = gettext_lazy) -> None:
+def translate_models() -> None:
     """Before any page is imported, since a form copies its model's texts."""
     for app in apps.get_app_configs():
         if app.name.startswith(OUR_PACKAGES):
-            app.verbose_name = translate(str(app.verbose_name))
+            app.verbose_name = _lazy(str(app.verbose_name))
             for model in app.get_models():
-                model._meta.verbose_name_plural = translate(str(model._meta.verbose_name_plural))
-                model._meta.verbose_name = translate(str(model._meta.verbose_name))
+                model._meta.verbose_name_plural = _lazy(str(model._meta.verbose_name_plural))
+                model._meta.verbose_name = _lazy(str(model._meta.verbose_name))
                 for field in (*model._meta.local_fields, *model._meta.local_many_to_many):
-                    _translate(field, translate, "verbose_name", "help_text")
+                    _translate(field, "verbose_name", "help_text")
                     if field.choices:
-                        field.choices = [(key, translate(str(label))) for key, label in field.choices]
+                        field.choices = [(key, _lazy(str(label))) for key, label in field.choices]
 
 
-def translate_pages(translate: Translate = gettext_lazy) -> None:
+def translate_pages() -> None:
     """After every page is imported."""
     for page in _ours(BaseModelAdmin):
-        _translate(page, translate, "search_help_text")
+        _translate(page, "search_help_text")
         for name in _columns_and_actions(page):
             shown = name if callable(name) else getattr(page, name, None)
             if callable(shown) and name != "__str__":
                 if not hasattr(shown, "short_description"):
                     shown.short_description = pretty_name(shown.__name__)
-                _translate(shown, translate, "short_description")
+                _translate(shown, "short_description")
     for chooser in _ours(admin.SimpleListFilter):
-        _translate(chooser, translate, "title")
+        _translate(chooser, "title")
     for form in _ours(forms.BaseForm):
         for name, field in getattr(form, "declared_fields", {}).items():
             field.label = pretty_name(name) if field.label is None else field.label
-            _translate(field, translate, "label", "help_text")
+            _translate(field, "label", "help_text")
 
 
 def _columns_and_actions(page: type) -> Iterator[Any]:
@@ -57,10 +57,15 @@ def _columns_and_actions(page: type) -> Iterator[Any]:
             yield from entry if isinstance(entry, tuple | list) else [entry]
 
 
-def _translate(owner: object, translate: Translate, *names: str) -> None:
+def _translate(owner: object, *names: str) -> None:
     for name in names:
         if (text := getattr(owner, name, None)) and isinstance(text, str):
-            setattr(owner, name, translate(text))
+            setattr(owner, name, _lazy(text))
+
+
+def _lazy(text: str) -> StrOrPromise:
+    TEXTS.add(text)
+    return gettext_lazy(text)
 
 
 def _ours(base: type[Any]) -> Iterator[type[Any]]:

@@ -22,17 +22,17 @@ MOST_SENTENCES = 12
 MOST_JOINED = 3
 DEEPEST = 3
 MOST_LISTED = 10
-# A pattern with fewer letters between its outer parts, such as "{0} port {1}", would fit too much on its own.
-FEWEST_LETTERS = 7
 
 PART = re.compile(r"\{(\d)(?:!([tn]))?\}")
 SENTENCE_BREAK = re.compile(r"(?<=[.?]) (?![a-z])")
-_QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1)[^\\]){0,500}+\1(?!\w)""")
+# Such as "{0} port {1}". It would fit too much, so it is tried only on the parts of other sentences.
+_VAGUE = re.compile(r"\{0\} [a-z]+ \{1\}")
+_QUOTED = re.compile(r"""(?<![\w\\])(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")(?!\w)""")
 
 
 class _Pattern(NamedTuple):
     key: str
-    pieces: list[str]
+    pieces: tuple[str, ...]
     vague: bool
 
     def parts(self, text: str, masked: str) -> list[str] | None:
@@ -41,7 +41,9 @@ class _Pattern(NamedTuple):
         if at > end or not masked.startswith(first) or not masked.endswith(last):
             return None
         for piece in middle:
-            if (found := masked.find(piece, at, end)) < 0:
+            # Two parts side by side are mostly a few words and then a quoted name.
+            quoted = piece == " " and _QUOTED.search(masked, at, end)
+            if (found := masked.find(piece, max(at, quoted.start() - 1) if quoted else at, end)) < 0:
                 return None
             parts.append(text[at:found])
             at = found + len(piece)
@@ -119,16 +121,16 @@ def _split(text: str, separator: re.Pattern[str], most: int) -> list[str]:
 
 def _masked(text: str) -> str:
     """Of the same length, with quoted names blanked, so that no word in a name is taken for Ounce's."""
-    return _QUOTED.sub(lambda name: name[1] + "\0" * (len(name[0]) - 2) + name[1], text)
+    return _QUOTED.sub(lambda name: name[0][0] + "\0" * (len(name[0]) - 2) + name[0][0], text)
 
 
 @cache
 def _patterns(language: str) -> list[_Pattern]:
     """The wordiest first, since a short one can fit inside another's parts."""
     keys = trans_real.translation(language)._catalog.keys()  # type: ignore[attr-defined]
-    patterns = []
-    for key in {key for key in keys if isinstance(key, str) and "{0}" in key}:
-        pieces = [_masked(piece) for piece in PART.split(key)[::3]]
-        vague = not pieces[0] and not pieces[-1] and sum(map(str.isalpha, key)) < FEWEST_LETTERS
-        patterns.append(_Pattern(key, pieces, vague))
+    patterns = {
+        _Pattern(key, tuple(map(_masked, PART.split(key)[::3])), bool(_VAGUE.fullmatch(key)))
+        for key in keys
+        if isinstance(key, str) and "{0}" in key
+    }
     return sorted(patterns, key=lambda pattern: (-sum(map(len, pattern.pieces)), pattern.key))

@@ -37,11 +37,11 @@ _PRIVACY = {
     "AES-256-C": v3.USM_PRIV_CFB256_AES,
 }
 _CAUSES = {
-    errind.UnknownUserName: "does not know the SNMPv3 user",
-    errind.WrongDigest: "refused the authentication key or protocol",
-    errind.AuthenticationFailure: "refused the authentication key or protocol",
-    errind.DecryptionError: "refused the privacy key or protocol",
-    errind.UnsupportedSecurityLevel: "wants another security level for this user",
+    errind.UnknownUserName: "{} does not know the SNMPv3 user",
+    errind.WrongDigest: "{} refused the authentication key or protocol",
+    errind.AuthenticationFailure: "{} refused the authentication key or protocol",
+    errind.DecryptionError: "{} refused the privacy key or protocol",
+    errind.UnsupportedSecurityLevel: "{} wants another security level for this user",
 }
 
 
@@ -168,7 +168,8 @@ class Agent:
                 f"a wrong {secret} gets no answer either."
             )
         if error:
-            raise Failure(f"{self.device} {_CAUSES.get(type(error), f'failed: {error}')}.")
+            cause = _CAUSES.get(type(error))
+            raise Failure(f"{cause.format(self.device)}." if cause else f"{self.device} failed: {error}.")
         return int(status), int(position), [(tuple(oid), _plain(value)) for oid, value in answers]
 
     def _refused(self, status: int) -> Failure:

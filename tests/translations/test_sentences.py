@@ -1,0 +1,82 @@
+import re
+
+import pytest
+from django.utils.translation import gettext, override
+from hypothesis import given
+from hypothesis import strategies as st
+
+from billing.core import quantities
+from billing.core.sentences import LONGEST_LINE, PART, translated
+from tools.translations import PO, read_catalogue
+
+
+@pytest.fixture(autouse=True)
+def russian():
+    with override("ru"):
+        yield
+
+
+@pytest.mark.parametrize(
+    ("english", "shown"),
+    [
+        ("Only a reject can be split.", "Разделить можно только запись отсева."),
+        (
+            "No price row for service 'Prices', plan 'Home, plan B', day class 'Day' at 2026-01-14 10:00.",
+            "На 2026-01-14 10:00 нет строки цен для сочетания: услуга 'Prices', тарифный план 'Home, plan B', "
+            "класс дня 'Day'.",
+        ),
+        (
+            "There is no client type 'Persn'. Did you mean 'Person'?",
+            "Не найдено: тип клиента 'Persn'. Возможно, имелось в виду 'Person'?",
+        ),
+        (
+            "2026-01 is already closed. Something new.\nLook again.",
+            "Месяц 2026-01 уже закрыт. Something new.\nПросмотрите его ещё раз.",
+        ),
+        ("The NAS St. Peter is not in force.", "NAS St. Peter не действует."),
+        ("Home: The interface has no octet counters.", "Home: У интерфейса нет счётчиков октетов."),
+        ("10.0.0.1 port 161 did not answer.", "10.0.0.1 (порт 161) не отвечает."),
+        ("Rating: 40%", "Тарификация: 40%"),
+        ("VAT, 5.5% of 1,234.50", "НДС, 5,5% от 1\N{NO-BREAK SPACE}234,50"),
+        ("salt and pepper", "salt and pepper"),
+        ("", ""),
+    ],
+)
+def test_finished_text_is_translated(english, shown):
+    assert translated(english) == shown
+    with override("en"):
+        assert translated(english) == english
+
+
+@given(st.lists(st.sampled_from([*"'\"\\.?:, \n%", " at ", ". Home", "{0}", "{1!t}", "ж", "Look again"]), max_size=20))
+def test_a_quoted_name_stays_as_it_is(pieces):
+    name = "".join(pieces)
+    with override("ru"):
+        shown = translated(f"Nobody holds the login {name!r} at 2026-01-14 10:00.")
+    assert shown == f"На 2026-01-14 10:00 логин {name!r} ни за кем не закреплён."
+
+
+def test_no_pattern_is_hidden_by_another():
+    patterns = [one.id for one in read_catalogue(PO) if "{0}" in one.id and one.id[0] != ","]
+    assert len(patterns) > 100
+    for pattern in patterns:
+        english, russian = (PART.sub(r"'x\1'", text) for text in (pattern, gettext(pattern)))
+        # One such as "{0} and {1}" is tried only inside another.
+        assert translated(english) == russian or re.fullmatch(r"\{0\} [a-z]+ \{1\}", pattern)
+
+
+@pytest.mark.parametrize("piece", [" at ", " and ", "' ", "\\'", ". A", ": ", "Flows of ", "The price rows for "])
+def test_text_made_to_backtrack_comes_through(piece):
+    """A regular expression for each pattern would not finish these."""
+    text = f"The price rows for {piece * (LONGEST_LINE // len(piece) - 20)}!"
+    assert translated(text).endswith("!")
+    assert translated(text * 1000) == text * 1000
+
+
+def test_quantities_have_russian_separators_and_plurals():
+    days = [quantities.in_units(count, "month") for count in (1, 3, 11, 31)]
+    assert days == ["1 день", "3 дня", "11 дней", "31 день"]
+    assert quantities.in_units(1234 * 2**20 + 2**19, "MB") == "1\N{NO-BREAK SPACE}234,500 МБ"
+    assert quantities.size_text(1536) == "1,5 КБ"
+    with override("en"):
+        assert quantities.in_units(1234 * 2**20, "MB") == "1,234.000 MB"

@@ -1,0 +1,47 @@
+"""Finding the text that Python and templates mark for translation."""
+
+import ast
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from django.utils.translation.template import templatize
+
+# What each function's leading arguments are.
+MARKERS = {
+    **dict.fromkeys(("_", "gettext", "gettext_lazy", "gettext_noop"), ("singular",)),
+    **dict.fromkeys(("ngettext", "ngettext_lazy"), ("singular", "plural")),
+    **dict.fromkeys(("pgettext", "pgettext_lazy"), ("context", "singular")),
+    **dict.fromkeys(("npgettext", "npgettext_lazy"), ("context", "singular", "plural")),
+}
+_STRING = r"""u?(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
+_CALL = re.compile(rf"\b(n?p?gettext|_)\(((?:{_STRING}(?:, )?)+)")
+
+
+class Text(NamedTuple):
+    singular: str
+    plural: str | None = None
+    context: str | None = None
+
+
+def called(node: ast.Call) -> str:
+    return getattr(node.func, "attr", getattr(node.func, "id", ""))
+
+
+def marked_in_python(tree: ast.AST) -> Iterator[Text]:
+    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call) and called(node) in MARKERS)
+    for call in sorted(calls, key=lambda node: (node.lineno, node.col_offset)):
+        given = zip(MARKERS[called(call)], call.args, strict=False)
+        parts = {name: str(part.value) for name, part in given if isinstance(part, ast.Constant)}
+        if "singular" in parts:
+            yield Text(**parts)
+
+
+def marked_in_template(path: Path) -> Iterator[Text]:
+    for marker, arguments in _CALL.findall(templatize(path.read_text(), origin=str(path))):
+        parts = [ast.literal_eval(part) for part in re.findall(_STRING, arguments)]
+        if marker == "_":
+            # Django doubles the sign when it looks such a text up, but not when it extracts it.
+            parts = [parts[0].replace("%", "%%")]
+        yield Text(**dict(zip(MARKERS[marker], parts, strict=False)))
