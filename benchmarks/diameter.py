@@ -123,7 +123,7 @@ def main() -> None:
         stored = ounce.execute(
             "SELECT count(*), sum(cardinality(request_numbers)), sum(milliseconds) FROM calls_record"
         )
-        filed = ounce.value("SELECT sum(records) FROM calls_cdrfile WHERE state = 'ready'")
+        filed = ounce.value("SELECT sum(records)::int FROM calls_cdrfile WHERE state = 'ready'")
     if (*stored[0], filed) != (3 * arguments.calls, len(load), milliseconds, 3 * arguments.calls):
         sys.exit(f"Records, requests and milliseconds are {stored[0]}, and {filed} records are in files.")
     print(f"Diameter: {len(load):,} requests, {in_flight} in flight; the calls' time and the files' records agree")

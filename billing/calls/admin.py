@@ -115,7 +115,7 @@ class RecordPage(ReadOnlyPage):
     fields = ["id", "record_type", "its_call", "opened", "written", "its_fields", "its_requests"]
     show_full_result_count = False
 
-    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         return lookup == "filings__file" or super().lookup_allowed(lookup, value, request)
 
     @admin.display(description=_("Call"))
