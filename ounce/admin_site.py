@@ -16,6 +16,7 @@ def admin_urls() -> list[URLPattern | URLResolver]:
     admin.autodiscover()
     from billing.tables.exporting import export_urls
     from billing.tables.upload_pages import upload_urls
+    from ounce.pages.urls import page_urls
     from ounce.spool_pages import spool_urls
 
     pages = [page for page in admin.site._registry.values() if isinstance(page, Page)]
@@ -24,6 +25,7 @@ def admin_urls() -> list[URLPattern | URLResolver]:
         *spool_urls(),
         *upload_urls(),
         *export_urls(),
+        *page_urls(),
         *(url for page in pages for url in page.site_urls()),
         path("", admin.site.urls),
     ]

@@ -14,7 +14,11 @@ def _carries_calls(request: Any) -> bool:
 
 
 def _page(title: str, icon: str, model: str, url: str = "", verbs: str = "view change") -> dict[str, Any]:
-    """It shows to those who have one of the `verbs` on the model, or to all if none is given."""
+    """It shows to those who have one of the `verbs` on the model, or to all if none is given.
+
+    `url` is a route's name and its arguments, where the page is not the model's list.
+    """
+    route, *arguments = url.split() or [f"admin:{model.replace('.', '_')}_changelist"]
     app, name = model.split(".")
     needs = [f"{app}.{verb}_{name}" for verb in verbs.split()]
 
@@ -25,30 +29,18 @@ def _page(title: str, icon: str, model: str, url: str = "", verbs: str = "view c
     return {
         "title": title,
         "icon": icon,
-        "link": reverse_lazy(url or f"admin:{app}_{name}_changelist"),
+        "link": reverse_lazy(route, args=arguments),
         "permission": shows,
     }
 
 
 _GROUPS: dict[str, list[tuple[str, ...]]] = {
-    "Usage": [
+    "Support": [
         ("Rejects", "report", "usage.reject"),
         ("Usage records", "swap_vert", "usage.usagerecord"),
         ("Charges", "payments", "rating.charge"),
-        ("RADIUS sessions", "timer", "radius.session"),
-        ("Polled ports", "speed", "snmp.polledport"),
-        ("Ledger", "balance", "usage.tally", "ledger", "view"),
-        ("Traffic counts", "functions", "usage.tally"),
-        ("Alarms", "notifications", "core.alarm"),
-    ],
-    "Billing": [
-        ("Close a month", "event_available", "invoicing.period", "close_month", "add"),
-        ("Closed months", "lock", "invoicing.period"),
         ("Invoices", "request_quote", "invoicing.invoice"),
-        ("Corrections", "exposure", "invoicing.correction"),
-        ("What-if", "science", "rating.charge", "what_if", "view"),
-        ("Operator's details", "storefront", "invoicing.operator"),
-        ("Load files", "upload_file", "tables.upload", "load_files", "add"),
+        ("RADIUS sessions", "timer", "radius.session"),
         ("Background jobs", "hourglass", "core.job", "", ""),
     ],
     "Subscribers": [
@@ -59,34 +51,50 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Ports", "settings_ethernet", "subscribers.port"),
         ("Packages", "redeem", "rating.package"),
         ("Tier counters", "stairs", "rating.tiercounter"),
+        ("Load files", "upload_file", "tables.upload", "load_files", "add"),
     ],
     "Tariffs": [
+        ("Prices", "price_change", "tariffs.pricerow", "scale prices"),
+        ("Classifier", "call_split", "tariffs.classifierrow", "scale classifier"),
+        ("Discounts", "percent", "tariffs.discountrow", "scale discounts"),
+        ("Package contents", "checklist", "tariffs.packagecontentrow", "scale package_contents"),
+        ("Scale versions", "history", "tariffs.scaleversion"),
+        ("Try it", "calculate", "rating.charge", "try_it", "view"),
+        ("What-if", "science", "rating.charge", "what_if", "view"),
         ("Plans", "sell", "tariffs.plan"),
         ("Services", "category", "tariffs.service"),
-        ("Scale versions", "history", "tariffs.scaleversion"),
-        ("Classifier", "call_split", "tariffs.classifierrow"),
-        ("Prices", "price_change", "tariffs.pricerow"),
-        ("Discounts", "percent", "tariffs.discountrow"),
-        ("Package contents", "checklist", "tariffs.packagecontentrow"),
         ("Package types", "inventory_2", "tariffs.packagetype"),
         ("Package grants", "event_repeat", "rating.packagegrant"),
         ("Calendars", "calendar_month", "tariffs.calendar"),
         ("Schedules", "schedule", "tariffs.schedule"),
+    ],
+    "Billing": [
+        ("Close a month", "event_available", "invoicing.period", "close_month", "add"),
+        ("Closed months", "lock", "invoicing.period"),
+        ("Re-rate", "autorenew", "rating.charge", "rerate", "change"),
+        ("Corrections", "exposure", "invoicing.correction"),
+        ("Ledger", "balance", "usage.tally", "ledger", "view"),
         ("VAT rates", "account_balance", "invoicing.vatrate"),
+        ("Operator's details", "storefront", "invoicing.operator"),
     ],
     "Network": [
         ("NAS", "router", "network.nas"),
-        ("Unknown senders", "help", "network.unknownsender"),
         ("Diameter peers", "hub", "calls.peer"),
-        ("Own networks", "lan", "network.ownnetwork"),
-        ("Network classes", "label", "network.networkclass"),
+        ("Own networks", "lan", "network.ownnetwork", "own_networks", "view"),
         ("Aggregation profiles", "account_tree", "network.profile"),
-        ("Profile prefixes", "format_list_bulleted", "network.profileprefix"),
+        ("Network classes", "label", "network.networkclass"),
+        ("Whose address is this?", "travel_explore", "subscribers.address", "whose_address", "view"),
         ("Aggregators", "dns", "network.aggregator"),
+    ],
+    "Collection": [
+        ("Alarms", "notifications", "core.alarm"),
+        ("Unknown senders", "help", "network.unknownsender"),
+        ("Traffic counts", "functions", "usage.tally"),
+        ("Polled ports", "speed", "snmp.polledport"),
+        ("Counter readings", "readiness_score", "snmp.reading"),
+        ("RADIUS reports", "mail", "radius.report"),
         ("Spool segments", "hard_drive", "aggregator.segment"),
         ("Aggregate again", "replay", "aggregator.segment", "aggregate_again", "change"),
-        ("RADIUS reports", "mail", "radius.report"),
-        ("Counter readings", "readiness_score", "snmp.reading"),
     ],
     "Calls": [
         ("Calls", "call", "calls.call"),
@@ -107,7 +115,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     ],
     "Staff": [
         ("Users", "manage_accounts", "auth.user"),
-        ("Groups", "shield_person", "auth.group"),
+        ("Roles", "shield_person", "auth.group"),
         ("API tokens", "vpn_key", "tokens.token"),
         ("API reference", "api", "tokens.token", "api_reference", ""),
         ("Audit log", "receipt_long", "core.auditentry"),
@@ -117,7 +125,12 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
 NAVIGATION = [
     {"items": [{"title": "Home", "icon": "home", "link": reverse_lazy("admin:index")}]},
     *(
-        {"title": title, "separator": True, "collapsible": title != "Usage", "items": [_page(*page) for page in pages]}
+        {
+            "title": title,
+            "separator": True,
+            "collapsible": title != "Support",
+            "items": [_page(*page) for page in pages],
+        }
         for title, pages in _GROUPS.items()
     ),
 ]

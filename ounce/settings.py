@@ -136,7 +136,7 @@ UNFOLD = {
     "SITE_SYMBOL": "scale",
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": f"{STATIC_URL}ounce/icon.svg"}],
-    "DASHBOARD_CALLBACK": "ounce.home_page.add_figures",
+    "DASHBOARD_CALLBACK": "ounce.pages.home.add_figures",
     "STYLES": [f"{STATIC_URL}ounce/pages.css"],
     "SCRIPTS": [f"{STATIC_URL}ounce/{name}.js" for name in ("pages", "charts", "tiers")],
     "SHOW_LANGUAGES": True,

@@ -1,16 +1,19 @@
 from typing import Any
 
 from django.contrib import admin
-from django.contrib.auth.admin import GroupAdmin, UserAdmin
 from django.contrib.auth.models import Group, User
 from django.db.models import QuerySet
 from django.http import HttpRequest
-from unfold.admin import ModelAdmin
-from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
 
 from billing.core import models
 from billing.core.alarms import clear_alarms
 from billing.core.pages import NamedPage, ReadOnlyPage
+from billing.core.sentences import translated
+from billing.core.staff_pages import GroupPage, UserPage
+
+SUMMARY_LENGTH = 160
 
 admin.site.register(
     [
@@ -24,18 +27,8 @@ admin.site.register(
     NamedPage,
 )
 admin.site.unregister([User, Group])
-
-
-@admin.register(User)
-class UserPage(UserAdmin[User], ModelAdmin):  # type: ignore[misc]
-    form = UserChangeForm
-    add_form = UserCreationForm
-    change_password_form = AdminPasswordChangeForm
-
-
-@admin.register(Group)
-class GroupPage(GroupAdmin, ModelAdmin):  # type: ignore[misc]
-    pass
+admin.site.register(User, UserPage)
+admin.site.register(Group, GroupPage)
 
 
 @admin.register(models.Branch)
@@ -46,26 +39,45 @@ class BranchPage(NamedPage):
 @admin.register(models.AuditEntry)
 class AuditPage(ReadOnlyPage):
     list_display = ["at", "by", "action", "summary"]
-    list_filter = ["action"]
+    list_filter = ["at", "user"]
     list_select_related = ["user"]
+    search_fields = ["action", "details__row"]
+    search_help_text = _("An action, or the row that it changed")
+    show_full_result_count = False
 
+    @admin.display(description=_("By"))
     def by(self, entry: models.AuditEntry) -> str:
-        return str(entry.user or "command line")
+        return str(entry.user or gettext("command line"))
 
+    @admin.display(description=_("Summary"))
     def summary(self, entry: models.AuditEntry) -> str:
-        return ", ".join(f"{name}: {value}" for name, value in entry.details.items())[:160]
+        details = dict(entry.details)
+        changes = [f"{name}: {before} → {after}" for name, (before, after) in details.pop("changes", {}).items()]
+        return "; ".join([*(f"{name}: {value}" for name, value in details.items()), *changes])[:SUMMARY_LENGTH]
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        return self.show(request, "admin/history.html", context["original"].action, entries=[context["original"]])
 
 
 @admin.register(models.Alarm)
 class AlarmPage(ReadOnlyPage):
-    list_display = ["kind", "subject", "message", "last_at", "times", "cleared_at"]
+    list_display = ["what", "subject", "explained", "last_at", "times", "cleared_at"]
+    fields = ["what", "subject", "explained", "first_at", "last_at", "times", "cleared_at"]
     list_filter = [("cleared_at", admin.EmptyFieldListFilter), "kind"]
     search_fields = ["subject", "message"]
     actions = ["clear"]
 
-    @admin.action(description="Clear", permissions=["act"])
+    @admin.display(description=_("Kind"), ordering="kind")
+    def what(self, alarm: models.Alarm) -> str:
+        return translated(alarm.kind)
+
+    @admin.display(description=_("Message"))
+    def explained(self, alarm: models.Alarm) -> str:
+        return translated(alarm.message)
+
+    @admin.action(description=_("Clear the alarms"), permissions=["act"])
     def clear(self, request: HttpRequest, alarms: QuerySet[models.Alarm]) -> None:
-        self.attempt(request, lambda user: f"{clear_alarms(user, alarms)} cleared.")
+        self.attempt(request, lambda user: gettext("%d cleared.") % clear_alarms(user, alarms))
 
 
 @admin.register(models.Job)
@@ -79,8 +91,8 @@ class JobPage(ReadOnlyPage):
         return request.user.is_staff and (not obj or obj.user == request.user or super().has_view_permission(request))
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[models.Job]:
-        jobs = models.Job.objects.select_related("user")
-        return jobs if not request or request.user.has_perm("core.view_job") else jobs.filter(user=request.user.pk)
+        jobs = models.Job.objects.select_related("user").defer("arguments", "result")
+        return jobs if request.user.has_perm("core.view_job") else jobs.filter(user=request.user.pk)
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         job = context["original"]

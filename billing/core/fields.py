@@ -30,13 +30,18 @@ class NetworkField(models.Field[str, str]):
 
 
 @NetworkField.register_lookup
-class Covers(models.Lookup[bool]):
-    lookup_name = "covers"
+class Covers(models.Lookup[str]):
+    lookup_name, operator = "covers", ">>="
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         left, left_params = self.process_lhs(compiler, connection)
         right, right_params = self.process_rhs(compiler, connection)
-        return f"{left} >>= {right}::inet", (*left_params, *right_params)
+        return f"{left} {self.operator} {right}::inet", (*left_params, *right_params)
+
+
+@NetworkField.register_lookup
+class Within(Covers):
+    lookup_name, operator = "within", "<<="
 
 
 class SecretField(models.TextField[str, str]):

@@ -81,7 +81,9 @@ class Form(_Translating, forms.Form):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for field in self.fields.values():
-            looks = widgets.SELECT_CLASSES if isinstance(field.widget, forms.Select) else widgets.INPUT_CLASSES
+            looks = (
+                [*widgets.SELECT_CLASSES, "arrow"] if isinstance(field.widget, forms.Select) else widgets.INPUT_CLASSES
+            )
             if not isinstance(field.widget, forms.CheckboxInput | forms.RadioSelect):
                 field.widget.attrs.setdefault("class", " ".join(looks))
 

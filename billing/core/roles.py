@@ -3,6 +3,8 @@
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
+from django.apps import AppConfig
+from django.contrib.auth.management import create_permissions
 from django.contrib.auth.models import Group, Permission
 
 BILLING_ADMIN, SUPPORT, NETWORK_ENGINEER, READ_ONLY = "Billing admin", "Support", "Network engineer", "Read-only"
@@ -64,8 +66,9 @@ ROLES = {
 }
 
 
-def add_roles(**kwargs: Any) -> None:
+def add_roles(app_config: AppConfig, **kwargs: Any) -> None:
     """After each migration, so that a role takes in the pages of a new release."""
+    create_permissions(app_config, verbosity=0)  # Django's own receiver may come after this one
     permissions = list(Permission.objects.values_list("id", "content_type__app_label", "codename"))
     for name, rights in ROLES.items():
         group, _ = Group.objects.get_or_create(name=name)

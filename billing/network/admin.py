@@ -46,6 +46,7 @@ class NetworkClassPage(NamedPage):
 @admin.register(models.Profile)
 class ProfilePage(NamedPage):
     list_display = ["name", "prefixes"]
+    opens_at = "profile_tree"
     ordering = ["id"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
-from django.db import connection
+from django.db import connection, transaction
 from django.db.models import Count, Sum
 
 from billing.core.errors import Refusal
@@ -18,6 +18,7 @@ from billing.rating.posting import Outcome, Record, identify, order_of, outcome_
 from billing.rating.takings import average_byte_price
 from billing.rating.tariffer import rate_all
 from billing.usage.actions import Records, reprocess, set_status, unrated
+from billing.usage.codes import Code
 from billing.usage.correcting import correct_records
 from billing.usage.models import Status, UsageRecord
 
@@ -99,7 +100,21 @@ def try_records(records: Records) -> dict[Record, Outcome]:
 
 
 def dry_run(user: User | None, ids: list[int]) -> dict[str, Any]:
-    outcomes = try_records(unrated(UsageRecord.objects.filter(id__in=ids)))
+    return _trial(unrated(UsageRecord.objects.filter(id__in=ids)))
+
+
+@transaction.atomic
+def try_correction(user: User | None, ids: list[int], values: dict[str, Any]) -> dict[str, Any]:
+    """A dry run of the records as they would be with these values."""
+    records = UsageRecord.objects.filter(id__in=ids)
+    correct_records(user, records, "A test run", **values)
+    result = _trial(records.filter(status=Code.STATUS_NEW))
+    transaction.set_rollback(True)
+    return result
+
+
+def _trial(records: Records) -> dict[str, Any]:
+    outcomes = try_records(records)
     amounts = {record: sum((one.amount for one in outcome.charges), Decimal()) for record, outcome in outcomes.items()}
     listed = [
         {

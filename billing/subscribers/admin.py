@@ -1,5 +1,9 @@
+from typing import Any
+
 from django.contrib import admin
-from django.utils.html import format_html_join
+from django.http import HttpRequest
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
 
 from billing.core.pages import Inline, Page, list_link
 from billing.network.admin import NetworkPage
@@ -14,12 +18,18 @@ class AccountPage(Page):
     list_filter = ["client_type", "branch"]
     list_select_related = ["client_type", "branch"]
     search_fields = ["number", "name"]
+    readonly_fields = ["subscriptions", "invoices"]
 
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        return self.readonly_fields if obj else []
+
+    @admin.display(description=_("Subscriptions"))
     def subscriptions(self, account: models.Account) -> str:
-        return list_link("subscribers_subscription", "Subscriptions", account=account.pk)
+        return list_link("subscribers_subscription", gettext("Subscriptions"), account=account.pk)
 
+    @admin.display(description=_("Invoices"))
     def invoices(self, account: models.Account) -> str:
-        return list_link("invoicing_invoice", "Invoices", account=account.pk)
+        return list_link("invoicing_invoice", gettext("Invoices"), account=account.pk)
 
 
 class PlanChanges(Inline):
@@ -50,17 +60,13 @@ class Services(Inline):
 
 @admin.register(models.Subscription)
 class SubscriptionPage(Page):
-    list_display = ["number", "account", "plan", "source", *DATES, "see"]
+    list_display = ["number", "account", "plan", "source", *DATES]
     list_filter = ["source", "plan", "connection_type", "access_zone"]
+    list_select_related = ["account", "plan"]
     search_fields = ["number", "account__number", "account__name"]
     autocomplete_fields = ["account"]
     inlines = [PlanChanges, Addresses, Logins, Ports, Services]
-
-    def see(self, subscription: models.Subscription) -> str:
-        pages = {"usage_usagerecord": "usage", "rating_charge": "charges", "rating_package": "packages"}
-        return format_html_join(
-            " · ", "{}", ([list_link(*page, subscription=subscription.pk)] for page in pages.items())
-        )
+    opens_at = "subscriber"
 
 
 @admin.register(models.Address)
@@ -81,5 +87,6 @@ class LoginPage(Page):
 @admin.register(models.Port)
 class PortPage(Page):
     list_display = ["interface", "nas", "subscription", *DATES]
+    list_select_related = ["nas", "subscription"]
     autocomplete_fields = ["subscription", "nas"]
     search_fields = ["interface", "nas__name", "subscription__number"]

@@ -76,12 +76,12 @@ class ScaleVersionPage(Page):
     def rows(self, version: models.ScaleVersion) -> str:
         return link(editor_url(version), version)
 
-    @admin.action(description="Copy to a draft", permissions=["add"])
+    @admin.action(description=_("Copy to a draft"), permissions=["add"])
     def copy(self, request: HttpRequest, versions: QuerySet[models.ScaleVersion]) -> None:
         for version in versions:
             self.attempt(request, partial(self._copy, version))
 
-    @admin.action(description="Publish", permissions=["change"])
+    @admin.action(description=_("Publish"), permissions=["change"])
     def publish(self, request: HttpRequest, versions: QuerySet[models.ScaleVersion]) -> None:
         for version in versions:
             self.attempt(request, partial(self._publish, version))
@@ -111,7 +111,7 @@ class ScaleRowPage(Page):
 
         return ["of_version", *self.model.COLUMNS, value]
 
-    @admin.display(description="Version", ordering="version__starts")
+    @admin.display(description=_("Version"), ordering="version__starts")
     def of_version(self, row: models.ScaleRow) -> str:
         starts = moment_text(row.version.starts)
         return format_html('<span class="whitespace-nowrap">{}</span> {}', starts, row.version.get_state_display())

@@ -1,8 +1,12 @@
 """Filters that every template has."""
 
+from types import SimpleNamespace
+from typing import Any
+
 from django import template
 
 from billing.core import quantities, sentences
+from billing.core.dated import dates_text
 
 register = template.Library()
 register.filter("size", quantities.size_text)
@@ -13,3 +17,10 @@ register.filter("local_quantity", quantities.local_quantity)
 @register.filter
 def translated(sentence: object) -> str:
     return sentences.translated(str(sentence))
+
+
+@register.filter
+def dates(row: Any) -> str:
+    """Of a dated row, or of a mapping with its two keys. Empty for one that always holds."""
+    dated: Any = SimpleNamespace(**row) if isinstance(row, dict) else row
+    return dates_text(dated) if dated.valid_from or dated.valid_to else ""

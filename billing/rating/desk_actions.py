@@ -1,0 +1,199 @@
+"""What the reject desk does with a selection. One that reaches beyond the page runs in the background."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.contrib.auth.models import User
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.core.errors import Refusal
+from billing.core.forms import Form, MomentField, moment_text
+from billing.core.lists import rough_count
+from billing.core.pages import Page, answers, ask, attempt, run_in_background, show, staff
+from billing.core.sentences import translated
+from billing.network.models import Nas, NetworkClass
+from billing.rating import desk
+from billing.rating.actions import cancel_charges, carry_late_usage
+from billing.usage import actions
+from billing.usage.actions import Records
+from billing.usage.codes import Code
+from billing.usage.correcting import CORRECTABLE, MEASURED, correct_records
+from billing.usage.models import Status
+
+TRIED_WITH_A_CORRECTION = 200
+
+
+class ReasonForm(Form):
+    reason = forms.CharField(label=_("Reason"), max_length=1000)
+
+
+class StatusField(forms.ModelChoiceField[Status]):
+    def label_from_instance(self, status: Status) -> str:
+        return f"{status.code} {translated(status.meaning) or status.name}"
+
+
+class StatusForm(ReasonForm):
+    status = StatusField(Status.objects.filter(code__gt=Code.RATED), label=_("Status"))
+    field_order = ["status"]
+
+
+class SplitForm(Form):
+    moment = MomentField(label=_("Moment"))
+
+
+def _size(label: Any, most: int) -> forms.IntegerField:
+    return forms.IntegerField(label=label, required=False, min_value=0, max_value=most)
+
+
+class CorrectionForm(ReasonForm):
+    identifier = forms.CharField(label=_("Address, login or interface"), required=False, max_length=253)
+    nas = forms.ModelChoiceField(Nas.objects, label=_("NAS"), required=False)
+    network_class = forms.ModelChoiceField(NetworkClass.objects, label=_("Network class"), required=False)
+    start = MomentField(label=_("Start"), required=False)
+    end = MomentField(label=_("End"), required=False)
+    bytes_in = _size(_("Bytes in"), 2**63 - 1)
+    bytes_out = _size(_("Bytes out"), 2**63 - 1)
+    seconds = _size(_("Seconds"), 2**31 - 1)
+    field_order = list(CORRECTABLE)
+
+    def __init__(self, data: Any, records: Records) -> None:
+        """One record shows its values. Several can be given only what they may share."""
+        chosen = list(records[:2])
+        single = chosen if len(chosen) == 1 else []
+        super().__init__(data, initial={name: one.serializable_value(name) for one in single for name in CORRECTABLE})
+        for name in () if single else MEASURED:
+            del self.fields[name]
+
+    @property
+    def new_values(self) -> dict[str, Any]:
+        changed = {name: self.cleaned_data[name] for name in self.changed_data if name in CORRECTABLE}
+        return {name: value for name, value in changed.items() if value not in (None, "")}
+
+
+def _is_everything(request: HttpRequest) -> bool:
+    return request.POST.get("select_across") in ("1", "True")
+
+
+def _in_background(
+    request: HttpRequest,
+    title: str,
+    job: Callable[..., Any],
+    records: Records,
+    most: int = desk.MOST_SELECTED,
+    **arguments: object,
+) -> HttpResponse | None:
+    try:
+        ids = desk.select(records, most)
+    except Refusal as refusal:
+        messages.error(request, translated(str(refusal)))
+        return None
+    return run_in_background(request, f"{title}: {len(ids)}", job, ids=ids, **arguments)
+
+
+def _selected(records: Records) -> str:
+    return gettext("%d selected. Records that are rated or waiting stay as they are.") % rough_count(records)
+
+
+@admin.action(description=_("Reprocess"), permissions=["act"])
+def reprocess(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
+    if _is_everything(request):
+        return _in_background(request, gettext("Reprocessing records"), desk.reprocessing, records)
+    attempt(request, lambda user: gettext("%d sent back for rating.") % actions.reprocess(user, records))
+    return None
+
+
+@admin.action(description=_("Test run"), permissions=["view"])
+def test_run(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
+    if _is_everything(request):
+        return _in_background(request, gettext("Test run of records"), desk.dry_run, records, desk.MOST_TRIED)
+    result = desk.dry_run(staff(request), desk.select(records))
+    return show(request, "admin/result.html", _("Test run"), template="jobs/dry_run.html", result=result)
+
+
+@admin.action(description=_("Correct fields…"), permissions=["act"])
+def correct(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
+    form, user, result = CorrectionForm(answers(request), records), staff(request), None
+    testing = request.POST.get("answered") == "test"
+    form.fields["reason"].required = not testing
+    try:
+        if form.is_valid():
+            values, reason = form.new_values, form.cleaned_data["reason"]
+            if not testing and not _is_everything(request):
+                count = correct_records(user, records, reason, **values)
+                messages.success(request, gettext("%d corrected and sent for rating.") % count)
+                return None
+            # A job too is tried first, so that a refusal comes while the form is still there.
+            some = list(actions.unrated(records).values_list("id", flat=True)[:TRIED_WITH_A_CORRECTION])
+            result = desk.try_correction(user, some, values)
+            if not testing:
+                stored = {name: getattr(value, "pk", value) for name, value in values.items()}
+                title = gettext("Correcting records")
+                return _in_background(request, title, desk.correcting, records, reason=reason, values=stored)
+    except Refusal as refusal:
+        form.add_error(None, str(refusal))
+    text = f"{_selected(records)} {gettext('An empty field changes nothing. Each record keeps what it first said.')}"
+    return ask(request, _("Correct"), text, form, can_test=True, result=result)
+
+
+@admin.action(description=_("Write off or postpone…"), permissions=["act"])
+def set_status(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
+    form = StatusForm(answers(request))
+    if not form.is_valid():
+        return ask(request, _("Write off or postpone"), _selected(records), form)
+    status, reason = form.cleaned_data["status"], form.cleaned_data["reason"]
+    if _is_everything(request):
+        title = gettext("Writing off or postponing records")
+        return _in_background(request, title, desk.writing_off, records, status=status.code, reason=reason)
+    attempt(request, lambda user: gettext("%d changed.") % actions.set_status(user, records, status, reason))
+    return None
+
+
+@admin.action(description=_("Split at a moment…"), permissions=["act"])
+def split(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
+    if len(chosen := list(records[:2])) != 1:
+        messages.error(request, gettext("Select exactly one reject to split."))
+        return None
+    [record], form = chosen, SplitForm(answers(request))
+    if form.is_valid():
+        try:
+            actions.split_reject(staff(request), record.pk, form.cleaned_data["moment"])
+        except Refusal as refusal:
+            form.add_error("moment", str(refusal))
+        else:
+            messages.success(request, gettext("Both parts were sent for rating."))
+            return None
+    runs = gettext("It runs from {start} to {end}.").format(
+        start=moment_text(record.start), end=moment_text(record.end)
+    )
+    return ask(request, _("Split a reject"), f"{runs} {translated(record.reason)}", form)
+
+
+@admin.action(description=_("Confirm the network class"), permissions=["act"])
+def confirm_class(page: Page, request: HttpRequest, records: Records) -> None:
+    attempt(request, lambda user: gettext("%d confirmed and sent for rating.") % actions.confirm_class(user, records))
+
+
+@admin.action(description=_("Carry late usage to the next invoice"), permissions=["act"])
+def carry(page: Page, request: HttpRequest, records: Records) -> None:
+    attempt(request, lambda user: gettext("%d carried to the next invoice.") % carry_late_usage(user, records))
+
+
+@admin.action(description=_("Cancel the charges by order…"), permissions=["cancel"])
+def cancel_by_order(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
+    form = ReasonForm(answers(request))
+    if not form.is_valid():
+        text = gettext("All charges of %d usage records are taken back, and their subscriptions re-rated.")
+        return ask(request, _("Cancel by order"), text % rough_count(records), form)
+
+    def cancel(user: User) -> str:
+        return gettext("%d cancelled.") % cancel_charges(user, records, form.cleaned_data["reason"])
+
+    attempt(request, cancel)
+    return None
+
+
+FOR_REJECTS = [reprocess, test_run, correct, set_status, split, confirm_class, carry]

@@ -1,0 +1,69 @@
+"""Where each kind of reject is mended."""
+
+from django.urls import reverse
+from django.utils.translation import gettext
+
+from billing.core.clock import moment
+from billing.rating.desk import try_records
+from billing.rating.scale_pages import filtered_editor
+from billing.subscribers.models import Source
+from billing.tariffs.differences import version_in_force
+from billing.usage.codes import Code
+from billing.usage.models import UsageRecord
+
+
+def fix_title(record: UsageRecord) -> str:
+    """Empty where an action on the record itself is the fix."""
+    match record.status_id:
+        case Code.UNKNOWN_SUBSCRIBER:
+            titles = {
+                Source.NETFLOW.value: gettext("Add the address"),
+                Source.RADIUS.value: gettext("Add the login"),
+                Source.SNMP.value: gettext("Add the port"),
+            }
+            return titles.get(record.source, "")
+        case Code.NO_CONTRACT if record.subscription_id:
+            return gettext("Check the contract’s dates")
+        case Code.CLASSIFICATION_ERROR if _lacks_class(record):
+            return gettext("Add the network class")
+        case Code.CLASSIFICATION_ERROR if not record.class_check:
+            return gettext("Add the classifier row")
+        case Code.PRICE_ERROR:
+            return gettext("Add the price")
+        case Code.IMPLAUSIBLE if record.trail and record.source == Source.SNMP:
+            return gettext("See the reading")
+    return ""
+
+
+def fix_url(record: UsageRecord, back: str) -> str | None:
+    """A form with what the record tells filled in, which returns to `back`. None if the cause is gone."""
+    match record.status_id:
+        case Code.UNKNOWN_SUBSCRIBER:
+            model, known = {
+                Source.NETFLOW.value: ("address", {"network": record.identifier}),
+                Source.RADIUS.value: ("login", {"login": record.identifier}),
+                Source.SNMP.value: ("port", {"interface": record.identifier, "nas": str(record.nas_id or "")}),
+            }[record.source]
+            return reverse(f"admin:subscribers_{model}_add", query=known | {"then": back})
+        case Code.NO_CONTRACT:
+            return reverse("admin:subscribers_subscription_change", args=[record.subscription_id], query={"then": back})
+        case Code.CLASSIFICATION_ERROR if _lacks_class(record):
+            known = dict.fromkeys(("name", "isg_service"), record.isg_service)
+            return reverse("admin:network_networkclass_add", query=known | {"then": back})
+        case Code.IMPLAUSIBLE:
+            return reverse("admin:snmp_reading_change", args=[record.trail])
+    return _missing_row(record)
+
+
+def _lacks_class(record: UsageRecord) -> bool:
+    return bool(record.isg_service and not record.network_class_id)
+
+
+def _missing_row(record: UsageRecord) -> str | None:
+    """The engine knows which cells it looked for, so the record is tried again."""
+    outcome = next(iter(try_records(UsageRecord.objects.filter(pk=record.pk)).values()), None)
+    if not outcome or outcome.code != record.status_id:
+        return None
+    if outcome.gap and (version := version_in_force(outcome.gap.scale, moment(outcome.gap.at))):
+        return filtered_editor(version, outcome.gap.cells)
+    return reverse("scale", args=["prices" if outcome.code == Code.PRICE_ERROR else "classifier"])

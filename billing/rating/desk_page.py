@@ -1,0 +1,203 @@
+"""The reject desk: rejects or all usage records, with their filters and causes."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import URLPattern, reverse
+from django.utils.timezone import localdate
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from billing.core.forms import MomentField, moment_text
+from billing.core.lists import options
+from billing.core.pages import ReadOnlyPage, grouped, link, list_link, page_url
+from billing.core.sentences import translated
+from billing.network.models import Nas
+from billing.rating import desk_actions
+from billing.rating.desk import CAUSES_LISTED, group_rejects
+from billing.rating.desk_fixes import fix_title, fix_url
+from billing.subscribers.models import Source
+from billing.usage.actions import Records
+from billing.usage.codes import Code
+from billing.usage.finding import find_records
+from billing.usage.models import Reject, Status, UsageRecord
+
+STATUS, SOURCE, NAS = "status__code__exact", "source__exact", "nas__id__exact"
+IN_THE_BAR = STATUS, SOURCE, NAS, "since", "until", "q"
+CAUSES_OF_ONE_STATUS = 25
+
+
+class Dates(admin.ListFilter):
+    """Its boxes are in the bar above the list."""
+
+    title = _("Start")
+
+    def __init__(self, request: HttpRequest, params: dict[str, Any], *args: Any) -> None:
+        super().__init__(request, params, *args)
+        self.typed = {name: params.pop(name)[-1] for name in self.expected_parameters() if name in params}
+
+    def expected_parameters(self) -> list[Any]:
+        return ["since", "until"]
+
+    def has_output(self) -> bool:
+        return True
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        return iter(())
+
+    def queryset(self, request: HttpRequest, queryset: Records) -> Records:
+        for name, text in self.typed.items():
+            try:
+                at: datetime = MomentField().clean(text)
+            except ValidationError as error:
+                messages.error(request, f"{text}: {error.messages[0]}")
+                return queryset.none()
+            month = localdate(at).replace(day=1)
+            # The month lets PostgreSQL skip the other partitions.
+            since = name == "since"
+            queryset = queryset.filter(
+                **({"start__gte": at, "month__gte": month} if since else {"start__lt": at, "month__lte": month})
+            )
+        return queryset
+
+
+class UsagePage(ReadOnlyPage):
+    list_display = ["identifier", "subscriber", "start", "network_class", "received", "sent", "code", "next_step"]
+    list_filter = [Dates]
+    list_select_related = ["subscription", "network_class"]
+    search_fields = ["identifier"]
+    fields = [
+        *("status", "why", "next_step", "set_by", "source", "identifier", "nas", "subscriber", "start", "end"),
+        *("network_class", "received", "sent", "seconds", "first_said", "reference", "stored_at"),
+    ]
+    ordering = ["-id"]
+    show_full_result_count = False
+    actions: list[Any] = [*desk_actions.FOR_REJECTS, desk_actions.cancel_by_order]
+    change_list_template = "admin/desk/list.html"
+    change_form_outer_before_template = "admin/desk/record_actions.html"  # type: ignore[assignment]
+    change_form_outer_after_template = "admin/record_source.html"  # type: ignore[assignment]
+
+    def has_cancel_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm("rating.change_charge")
+
+    def get_search_results(self, request: HttpRequest, queryset: Records, search_term: str) -> tuple[Records, bool]:
+        return find_records(queryset, term) if (term := search_term.strip()) else queryset, False
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        query = request.GET.copy()
+        for name in IN_THE_BAR:
+            if not query.get(name, "").strip():
+                query.pop(name, None)
+        request.GET = query  # type: ignore[assignment]
+        response = super().changelist_view(request, extra_context)
+        if "cl" in (context := getattr(response, "context_data", None) or {}):
+            context |= self.above_the_list(request, context["cl"].queryset)
+        return response
+
+    def above_the_list(self, request: HttpRequest, records: Records) -> dict[str, object]:
+        statuses = Status.objects.filter(code__lt=0) if self.model is Reject else Status.objects.all()
+        choices = {
+            SOURCE: (_("Source"), Source.choices),
+            STATUS: (
+                _("Status"),
+                [(one.code, f"{one.code} {translated(one.meaning) or one.name}") for one in statuses],
+            ),
+            NAS: (_("NAS"), Nas.objects.values_list("id", "name")),
+        }
+        return {
+            "selects": [
+                (name, title, options(found, request.GET.get(name))) for name, (title, found) in choices.items()
+            ],
+            "other_filters": [item for item in request.GET.items() if item[0] not in (*IN_THE_BAR, "p", "o", "e")],
+        }
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        record = context["original"]
+        unrated = record.status_id not in (Code.RATED, Code.STATUS_NEW)
+        applies = {
+            "split": record.status_id < 0,
+            "confirm_class": unrated and record.class_check,
+            "carry": record.status_id == Code.PERIOD_CLOSED,
+            "cancel_by_order": record.status_id == Code.RATED,
+        }
+        offered = self.get_actions(request).items()
+        context["record_actions"] = [(name, action[2]) for name, action in offered if applies.get(name, unrated)]
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def get_urls(self) -> list[URLPattern]:
+        name = self.opts.model_name
+        return [page_url("<int:pk>/fix/", f"fix_{name}", self._fix, f"usage.view_{name}"), *super().get_urls()]
+
+    def _fix(self, request: HttpRequest, pk: int) -> HttpResponse:
+        record = get_object_or_404(self.get_queryset(request), pk=pk)
+        alike = {STATUS: record.status_id} | ({"cause": record.cause} if record.cause else {})
+        back = reverse("admin:usage_reject_changelist", query=alike)
+        if fix_title(record) and (url := fix_url(record, back)):
+            return redirect(url)
+        messages.info(request, gettext("Its cause is gone. Reprocess it."))
+        return redirect(back)
+
+    @admin.display(description=_("Subscription"))
+    def subscriber(self, record: UsageRecord) -> str:
+        return link(reverse("subscriber", args=[held.pk]), held) if (held := record.subscription) else ""
+
+    @admin.display(description=_("Bytes in"))
+    def received(self, record: UsageRecord) -> str:
+        return grouped(record.bytes_in)
+
+    @admin.display(description=_("Bytes out"))
+    def sent(self, record: UsageRecord) -> str:
+        return grouped(record.bytes_out)
+
+    @admin.display(description=_("Status"))
+    def code(self, record: UsageRecord) -> int:
+        return record.status_id
+
+    @admin.display(description=_("Reason"))
+    def why(self, record: UsageRecord) -> str:
+        return translated(record.reason)
+
+    @admin.display(description=_("Before correction"))
+    def first_said(self, record: UsageRecord) -> str:
+        fields = {field.name: field for field in self.opts.fields}
+        return "; ".join(
+            f"{fields[name].verbose_name}: {_as_read(fields[name], value)}"
+            for name, value in (record.original or {}).items()
+        )
+
+    @admin.display(description=_("Go to"))
+    def next_step(self, record: UsageRecord) -> str:
+        if record.status_id == Code.RATED:
+            return list_link("rating_charge", gettext("Charges"), usage=record.pk)
+        title = fix_title(record)
+        return title and link(reverse(f"admin:fix_{self.opts.model_name}", args=[record.pk]), title)
+
+
+def _as_read(field: Any, stored: Any) -> object:
+    if stored is None:
+        return "—"
+    if field.is_relation:
+        return field.related_model._default_manager.filter(pk=stored).first() or stored
+    value = field.to_python(stored)
+    return moment_text(value) if isinstance(value, datetime) else value
+
+
+class RejectPage(UsagePage):
+    list_display = ["identifier", "start", "received", "sent", "code", "why"]
+    list_select_related = []
+    actions = desk_actions.FOR_REJECTS
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Reject]:
+        return Reject.objects.filter(status__lt=0).order_by("-id")
+
+    def above_the_list(self, request: HttpRequest, records: Records) -> dict[str, object]:
+        listed = CAUSES_OF_ONE_STATUS if STATUS in request.GET else CAUSES_LISTED
+        groups = [] if records.query.is_empty() else group_rejects(records, listed)
+        titled = [(group, [(cause, fix_title(cause.example)) for cause in group.causes]) for group in groups]
+        return super().above_the_list(request, records) | {"groups": titled}

@@ -1,0 +1,58 @@
+"""The ledger's page. It reads every record and charge of the month, so a large month is checked in the background."""
+
+from datetime import date
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from django.utils.translation import gettext
+
+from billing.core.clock import next_month
+from billing.core.forms import Form, MonthField
+from billing.core.models import Job
+from billing.core.pages import run_in_background, show
+from billing.rating import ledger
+from billing.usage.models import UsageRecord
+
+ROWS_SHOWN, COMPARISONS = 100, 50
+CHECKED_AT_ONCE = 20_000
+
+
+class LedgerForm(Form):
+    month = MonthField()
+
+
+def ledger_page(request: HttpRequest) -> HttpResponse:
+    month = timezone.localdate().replace(day=1)
+    form = LedgerForm(request.GET or {"month": f"{month:%Y-%m}"})
+    month = form.cleaned_data["month"] if form.is_valid() else month
+    if request.method == "POST":
+        return run_in_background(request, gettext("Ledger for %s") % f"{month:%Y-%m}", balancing, month=month)
+    context: dict[str, object] = {"form": form}
+    if UsageRecord.objects.filter(month=month)[CHECKED_AT_ONCE:].exists():
+        done = Job.objects.filter(function=f"{__name__}.{balancing.__name__}", state=Job.State.DONE)
+        last = done.filter(arguments__month=month.isoformat()).first()
+        context |= {"large": True, "last": last, "result": last and last.result}
+    else:
+        context["result"] = balancing(None, month.isoformat())
+    return show(request, "admin/ledger.html", gettext("Traffic ledger"), **context)
+
+
+def balancing(user: User | None, month: str) -> dict[str, Any]:
+    first = date.fromisoformat(month)
+    entries = ledger.read_ledger(first, next_month(first))
+    wrong = ledger.raise_imbalances(entries)
+    entries.sort(key=lambda entry: (not entry.imbalance, -entry.day.toordinal()))
+    columns = [name for name in (*ledger.BYTES, *ledger.LOSSES) if any(entry.figures[name] for entry in entries)]
+    compared = sorted(ledger.compare_sources(first), key=lambda one: -abs(one.other_bytes - one.billed_bytes))
+    return {
+        "wrong": wrong,
+        "count": len(entries),
+        "columns": [name.replace("_", " ").capitalize() for name in columns],
+        "rows": [
+            (entry.day.isoformat(), entry.source, entry.nas, entry.imbalance, [entry.figures[name] for name in columns])
+            for entry in entries[:ROWS_SHOWN]
+        ],
+        "comparisons": [one._asdict() | {"percent": one.percent} for one in compared[:COMPARISONS]],
+    }
