@@ -84,7 +84,7 @@ class AlarmPage(ReadOnlyPage):
 class JobPage(ReadOnlyPage):
     """Everyone sees their own jobs. Others' results may hold what only their starter may see."""
 
-    list_display = ["title", "state", "progress", "user", "started_at", "ended_at"]
+    list_display = ["name", "state", "reached", "user", "started_at", "ended_at"]
     list_filter = ["state"]
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
@@ -94,7 +94,19 @@ class JobPage(ReadOnlyPage):
         jobs = models.Job.objects.select_related("user").defer("arguments", "result")
         return jobs if request.user.has_perm("core.view_job") else jobs.filter(user=request.user.pk)
 
+    def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> models.Job | None:
+        """Among them all, so that another's job is refused and not called missing."""
+        return models.Job.objects.defer("arguments").filter(pk=object_id).first() if object_id.isdecimal() else None
+
+    @admin.display(description=_("Title"))
+    def name(self, job: models.Job) -> str:
+        return translated(job.title)
+
+    @admin.display(description=_("Progress"))
+    def reached(self, job: models.Job) -> str:
+        return translated(job.progress)
+
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         job = context["original"]
         shown = {"job": job, "result": job.result, "template": f"jobs/{job.function.rpartition('.')[2]}.html"}
-        return self.show(request, "admin/job.html", job.title, **shown)
+        return self.show(request, "admin/job.html", self.name(job), **shown)

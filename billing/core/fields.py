@@ -30,7 +30,7 @@ class NetworkField(models.Field[str, str]):
 
 
 @NetworkField.register_lookup
-class Covers(models.Lookup[str]):
+class Covers(models.Lookup[bool]):
     lookup_name, operator = "covers", ">>="
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:

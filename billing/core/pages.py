@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from decimal import Decimal
 from typing import Any, cast
 
 from django import forms
@@ -15,7 +14,6 @@ from django.db import IntegrityError, models
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.shortcuts import render
 from django.urls import URLPattern, path, reverse
-from django.utils.formats import number_format
 from django.utils.html import format_html
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.translation import gettext_lazy as _
@@ -242,8 +240,3 @@ def list_link(model: str, text: object, **filters: object) -> str:
 
 def page_link(model: str, pk: object, text: object) -> str:
     return link(reverse(f"admin:{model}_change", args=[pk]), text)
-
-
-def grouped(number: int | Decimal) -> str:
-    """With its thousands set apart as the user's language does."""
-    return number_format(number, force_grouping=True)

@@ -7,7 +7,8 @@ from django.urls import URLPattern
 from django.utils.translation import gettext_lazy as _
 
 from billing.core.pages import Page, ReadOnlyPage, page_link, page_url
-from billing.core.units import in_units, plain
+from billing.core.quantities import in_units, local_number
+from billing.core.units import plain
 from billing.rating.desk_actions import cancel_by_order
 from billing.rating.desk_page import RejectPage, UsagePage
 from billing.rating.explanation import explain
@@ -57,7 +58,7 @@ class ChargePage(ReadOnlyPage):
 
     @admin.display(description=_("Amount"), ordering="amount")
     def money(self, charge: Charge) -> str:
-        return plain(charge.amount)
+        return local_number(plain(charge.amount))
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         charge = context["original"]

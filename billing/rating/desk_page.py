@@ -16,7 +16,8 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.core.forms import MomentField, moment_text
 from billing.core.lists import options
-from billing.core.pages import ReadOnlyPage, grouped, link, list_link, page_url
+from billing.core.pages import ReadOnlyPage, link, list_link, page_url
+from billing.core.quantities import grouped
 from billing.core.sentences import translated
 from billing.network.models import Nas
 from billing.rating import desk_actions

@@ -23,7 +23,7 @@ def ever_held_by(identifier: str) -> set[int]:
     found = set(Port.objects.filter(interface=identifier).values_list("subscription", flat=True))
     with suppress(ValueError):
         network = parse_network(identifier)
-        found.update(Address.objects.filter(network__covers=str(network)).values_list("subscription", flat=True))
+        found.update(Address.objects.filter(Q(network__covers=str(network))).values_list("subscription", flat=True))
         logins |= Q(key__in=set(leases_of(network).values_list("login_key", flat=True)))
     return found | set(Login.objects.filter(logins).values_list("subscription", flat=True))
 

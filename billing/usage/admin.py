@@ -5,7 +5,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
-from billing.core.pages import Page, ReadOnlyPage, grouped
+from billing.core.pages import Page, ReadOnlyPage
+from billing.core.quantities import grouped
 from billing.core.sentences import translated
 from billing.usage.models import Status, Tally
 

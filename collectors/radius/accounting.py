@@ -135,7 +135,7 @@ class _Book:
         self._changed[session] = None
         previous_at = session.started if session.is_blank else session.last_at
         increase = session.take(event)
-        session.heard_at = arrival.received
+        session.heard_at = max(session.heard_at, arrival.received)  # a detail file brings old reports
         if report.user and report.user != session.user:
             session.user, session.login = report.user, login_of(report, nas)
         parent = None

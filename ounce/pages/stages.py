@@ -13,8 +13,7 @@ from aggregator.models import Segment, Spool
 from billing.core.clock import moment, next_month
 from billing.core.lists import rough_count
 from billing.core.models import Job
-from billing.core.pages import grouped
-from billing.core.units import size_text
+from billing.core.quantities import grouped, size_text
 from billing.core.zone import local_clock
 from billing.invoicing.survey import earliest_usage, first_open_month
 from billing.usage.codes import Code

@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from django.utils.translation import gettext
@@ -43,9 +44,10 @@ def whose_address_page(request: HttpRequest) -> HttpResponse:
 def _answer(address: str, at: datetime) -> dict[str, Any]:
     """The holder is the one that rating would choose. The rows beside it say why."""
     [holder] = find_holders([Question(Source.NETFLOW, address, None, seconds(at))])
-    fixed = Address.objects.filter(in_force(at), network__covers=address).select_related("subscription", "nas")
+    covering = in_force(at) & Q(network__covers=address)
+    fixed = Address.objects.filter(covering).select_related("subscription", "nas")
     leases = leases_of(parse_network(address)).filter(start__lte=seconds(at), end__gt=seconds(at))
-    prefixes = ProfilePrefix.objects.filter(in_force(at), network__covers=address).select_related("network_class")
+    prefixes = ProfilePrefix.objects.filter(covering).select_related("network_class")
     # Among networks that cover one address, the longest sorts last.
     longest = {prefix.profile_id: prefix for prefix in prefixes.order_by("network")}
     return {
@@ -57,7 +59,7 @@ def _answer(address: str, at: datetime) -> dict[str, Any]:
             {"lease": one, "valid_from": moment(one.start), "valid_to": None if one.end == FOREVER else moment(one.end)}
             for one in leases.select_related("nas").order_by("-start")[:ROWS]
         ],
-        "own": OwnNetwork.objects.filter(in_force(at), network__covers=address).order_by("-network").first(),
+        "own": OwnNetwork.objects.filter(covering).order_by("-network").first(),
         "classes": [(profile, longest.get(profile.pk)) for profile in Profile.objects.order_by("id")],
         "default_class": NetworkClass.objects.filter(default=True).first(),
     }

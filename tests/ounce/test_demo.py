@@ -4,10 +4,11 @@ import re
 import signal
 import socket
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests import wire
-from tests.installation import program, wait_for
+from tests.browser import browsing
+from tests.installation import wait_for
 
 LIVE_CHARGES = """SELECT count(*) FROM rating_charge JOIN usage_usagerecord AS record ON record.id = usage_id
                   WHERE reference = '' AND identifier LIKE '{}'"""
@@ -16,7 +17,6 @@ UNHELD = "SELECT count(*) FROM usage_usagerecord WHERE identifier = '100.64.3.7'
 
 def test_fixing_a_reject_and_registering_a_router(blank_installation):
     installation = blank_installation
-    chromium = program("chromium", "chromium")
     demo = installation.up("--demo")
     address, password = re.search(r"(http://\S+).*password (\S+)", installation.log.read_text(), re.DOTALL).groups()
     with socket.socket(type=socket.SOCK_DGRAM) as stranger:
@@ -27,18 +27,7 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
         wait_for(lambda family=family: installation.value(LIVE_CHARGES.format(family)))
     wait_for(lambda: installation.value("SELECT count(*) FROM calls_call WHERE milliseconds > 0 AND state = 'ended'"))
 
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.set_default_timeout(90_000)
-        expect.set_options(timeout=90_000)
-        trouble = []
-        page.on("pageerror", trouble.append)
-        page.on("response", lambda response: response.status < 400 or trouble.append(response.url))
-        page.on("request", lambda request: request.url.startswith(address) or trouble.append(request.url))
-        page.goto(address)
-        page.get_by_label("Username").fill("admin")
-        page.locator("[name=password]").fill(password)
-        page.get_by_role("button", name="Log in").click()
+    with browsing(address, "admin", password) as page:
         expect(page.get_by_role("heading", name="Latest charges")).to_be_visible()
 
         page.get_by_role("link", name="Nobody holds the address").click()
@@ -80,7 +69,7 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
         page.get_by_role("button", name="Preview").click()
         page.get_by_role("button", name="issue the invoices").click()
         expect(page.get_by_text("is closed.")).to_be_visible()
-        page.get_by_role("link", name="Ledger").click()
+        page.goto("/ledger/")
         expect(page.get_by_text("balance to the byte")).to_be_visible()
 
         page.goto(f"{address}calls/call/?record_type__exact=IBCF&outcome__exact=answered&state__exact=ended")
@@ -93,7 +82,6 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
         expect(page.get_by_text("closes the file in a moment")).to_be_visible()
         files = wait_for(lambda: sorted(installation.home.glob("cdr/*/billing_-_1.*")))
         assert "sIP-Method: REGISTER" in installation.run("cdr", files[0])
-        assert trouble == []
 
     demo.send_signal(signal.SIGINT)
     assert demo.wait(60) == 0

@@ -42,14 +42,17 @@ RIGHTS = {
 ALSO_ADD = {"rating_package": {SUPPORT}}
 ACTIONS = {"test_run": ALL, "cancel_by_order": {BILLING}}
 
-# Ounce's own routes: the page whose row they take, who may open them and, where that differs, who may post to them.
-# They refuse a method that they do not take only after the role is checked.
+# Ounce's own routes: the page whose row they take or their arguments, who may open them and, where that differs,
+# who may post to them. They refuse a method that they do not take only after the role is checked.
 ROUTES = {
     **dict.fromkeys(("search", "routers", "own_networks", "whose_address", "ledger", "try_it", "what_if"), ("", ALL)),
     **dict.fromkeys(("scale", "scale_version", "scale_checks"), ("draft", ALL)),
     **dict.fromkeys(("copy_version", "discard_version", "add_scale_row", "scale_row"), ("draft", {BILLING})),
     "version_differences": ("draft", ALL, {BILLING}),
     **dict.fromkeys(("close_month", "rerate"), ("", {BILLING})),
+    "load_files": ("", ALL - {READER}),
+    "upload": ([1], ALL - {READER}),
+    "export": (["invoicing", "invoice", "csv"], NOT_NETWORK),
     "aggregate_again": ("", {BILLING, NETWORK}),
     "subscriber": ("subscribers_subscription", ALL),
     **dict.fromkeys(("change_plan", "give_package"), ("subscribers_subscription", {BILLING, SUPPORT})),
@@ -86,6 +89,8 @@ def row_of(name):
 
 def address_of(route, arguments):
     page = ROUTES[route][0]
+    if isinstance(page, list):
+        return reverse(route, args=page)
     if page == "draft":
         draft = ScaleVersion.objects.get(scale="prices", state="draft")
         known = {"scale": "prices", "pk": draft.pk, "number": draft.rows.get().pk}
