@@ -36,4 +36,5 @@ bench: install ## Measure flows, RADIUS, SNMP and closing, each beside its peer
 	$(BIN)/python -m benchmarks.radius
 	$(BIN)/python -m benchmarks.snmp
 	$(BIN)/python -m benchmarks.closing
+	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.loading

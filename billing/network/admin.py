@@ -2,11 +2,10 @@ from collections.abc import Callable
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db.models import Count, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
-from django.urls import URLPattern, path, reverse
+from django.urls import URLPattern, reverse
 from django.utils.html import format_html
 from django.utils.translation import gettext, gettext_lazy, ngettext
 from django.views.decorators.http import require_POST
@@ -17,6 +16,7 @@ from billing.core.sentences import translated
 from billing.network import models
 from billing.network.actions import register_sender
 
+_REGISTERING = "network.add_nas", "network.change_nas"
 _NAS_FIELDS = [
     (None, "name address model swap_direction valid_from valid_to"),
     (gettext_lazy("Flows"), "netflow flow_source aggregator sampling octets_element count_direction"),
@@ -109,7 +109,7 @@ class UnknownSenderPage(ReadOnlyPage):
         return request.user.has_perm("network.delete_unknownsender")
 
     def get_list_display(self, request: HttpRequest) -> Any:
-        return [*self.list_display, *(["register"] if self._may_register(request) else [])]
+        return [*self.list_display, *(["register"] if request.user.has_perms(_REGISTERING) else [])]
 
     @admin.display(description="Reason", ordering="reason")
     def why(self, sender: models.UnknownSender) -> str:
@@ -126,15 +126,10 @@ class UnknownSenderPage(ReadOnlyPage):
         )
 
     def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(require_POST(self._register))
-        return [path("<int:pk>/register/", view, name="register_sender"), *super().get_urls()]
-
-    def _may_register(self, request: HttpRequest) -> bool:
-        return request.user.has_perms(["network.add_nas", "network.change_nas"])
+        register = self.extra_url("<int:pk>/register/", "register_sender", require_POST(self._register), *_REGISTERING)
+        return [register, *super().get_urls()]
 
     def _register(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self._may_register(request):
-            raise PermissionDenied
         sender = get_object_or_404(models.UnknownSender, pk=pk)
         if sender.sends == sender.Sends.RADIUS:
             advice = gettext("Enter the RADIUS secret that %s uses.") % sender.address

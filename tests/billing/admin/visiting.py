@@ -2,7 +2,9 @@
 
 import html
 import re
+from importlib import import_module
 
+from django.conf import settings
 from django.contrib import admin
 from django.contrib.auth.models import Group, User
 from django.test import Client
@@ -37,6 +39,7 @@ def words(response):
 
 
 def pages_by_name():
+    import_module(settings.ROOT_URLCONF)  # which registers them
     return {f"{model._meta.app_label}_{model._meta.model_name}": page for model, page in admin.site._registry.items()}
 
 
