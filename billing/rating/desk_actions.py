@@ -6,6 +6,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.auth.models import User
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -74,15 +75,15 @@ class CorrectionForm(ReasonForm):
         return {name: value for name, value in changed.items() if value not in (None, "")}
 
 
-def _is_everything(request: HttpRequest) -> bool:
+def is_everything(request: HttpRequest) -> bool:
     return request.POST.get("select_across") in ("1", "True")
 
 
-def _in_background(
+def in_background(
     request: HttpRequest,
     title: str,
     job: Callable[..., Any],
-    records: Records,
+    records: QuerySet[Any],
     most: int = desk.MOST_SELECTED,
     **arguments: object,
 ) -> HttpResponse | None:
@@ -94,22 +95,22 @@ def _in_background(
     return run_in_background(request, f"{title}: {len(ids)}", job, ids=ids, **arguments)
 
 
-def _selected(records: Records) -> str:
+def selection_text(records: QuerySet[Any]) -> str:
     return gettext("%d selected. Records that are rated or waiting stay as they are.") % rough_count(records)
 
 
 @admin.action(description=_("Reprocess"), permissions=["act"])
 def reprocess(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
-    if _is_everything(request):
-        return _in_background(request, gettext("Reprocessing records"), desk.reprocessing, records)
+    if is_everything(request):
+        return in_background(request, gettext("Reprocessing records"), desk.reprocessing, records)
     attempt(request, lambda user: gettext("%d sent back for rating.") % actions.reprocess(user, records))
     return None
 
 
 @admin.action(description=_("Test run"), permissions=["view"])
 def test_run(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
-    if _is_everything(request):
-        return _in_background(request, gettext("Test run of records"), desk.dry_run, records, desk.MOST_TRIED)
+    if is_everything(request):
+        return in_background(request, gettext("Test run of records"), desk.dry_run, records, desk.MOST_TRIED)
     result = desk.dry_run(staff(request), desk.select(records))
     return show(request, "admin/result.html", _("Test run"), template="jobs/dry_run.html", result=result)
 
@@ -122,7 +123,7 @@ def correct(page: Page, request: HttpRequest, records: Records) -> HttpResponse 
     try:
         if form.is_valid():
             values, reason = form.new_values, form.cleaned_data["reason"]
-            if not testing and not _is_everything(request):
+            if not testing and not is_everything(request):
                 count = correct_records(user, records, reason, **values)
                 messages.success(request, gettext("%d corrected and sent for rating.") % count)
                 return None
@@ -132,10 +133,12 @@ def correct(page: Page, request: HttpRequest, records: Records) -> HttpResponse 
             if not testing:
                 stored = {name: getattr(value, "pk", value) for name, value in values.items()}
                 title = gettext("Correcting records")
-                return _in_background(request, title, desk.correcting, records, reason=reason, values=stored)
+                return in_background(request, title, desk.correcting, records, reason=reason, values=stored)
     except Refusal as refusal:
         form.add_error(None, str(refusal))
-    text = f"{_selected(records)} {gettext('An empty field changes nothing. Each record keeps what it first said.')}"
+    text = (
+        f"{selection_text(records)} {gettext('An empty field changes nothing. Each record keeps what it first said.')}"
+    )
     return ask(request, _("Correct"), text, form, can_test=True, result=result)
 
 
@@ -143,11 +146,11 @@ def correct(page: Page, request: HttpRequest, records: Records) -> HttpResponse 
 def set_status(page: Page, request: HttpRequest, records: Records) -> HttpResponse | None:
     form = StatusForm(answers(request))
     if not form.is_valid():
-        return ask(request, _("Write off or postpone"), _selected(records), form)
+        return ask(request, _("Write off or postpone"), selection_text(records), form)
     status, reason = form.cleaned_data["status"], form.cleaned_data["reason"]
-    if _is_everything(request):
+    if is_everything(request):
         title = gettext("Writing off or postponing records")
-        return _in_background(request, title, desk.writing_off, records, status=status.code, reason=reason)
+        return in_background(request, title, desk.writing_off, records, status=status.code, reason=reason)
     attempt(request, lambda user: gettext("%d changed.") % actions.set_status(user, records, status, reason))
     return None
 
