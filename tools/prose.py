@@ -14,7 +14,7 @@ from tools.marked import MARKERS, called
 
 # Calls whose strings no page shows, or that the models and forms give up by themselves.
 _SILENT_CALLS = re.compile(
-    r"debug|info|warning|error|exception|execute|lock_\w+|read_sessions|ContextVar|RunSQL|Index|"
+    r"debug|info|warning|error|exception|execute|lock_\w+|session_lock|read_sessions|ContextVar|RunSQL|Index|"
     r"r?split|r?partition|compile|sub|replace|startswith|endswith|removeprefix|removesuffix|encode|"
     r"Report|Integer|Enumerated|\w+Field|ForeignKey|TypeVar|cast|getattr|hasattr|NotImplementedError|AssertionError"
 )

@@ -31,7 +31,7 @@ NOT_ON_PAGES = (
     *("ounce/settings.py", "ounce/supervisor.py"),
     *("billing/invoicing/pdf.py", "billing/tables/catalogue.py", "collectors/netflow/capture.py"),
     *("billing/core/units.py", "billing/tables/words.py", "billing/tables/dumping.py", "billing/tokens/repeats.py"),
-    *("collectors/sockets.py", "collectors/radius/detail*.py"),
+    *("collectors/sockets.py", "collectors/radius/detail*.py", "collectors/diameter/dictionary.py", "ounce/voice.py"),
 )
 # What no rule finds: single words that go into sentences, and text that is put together from several places.
 UNFOUND = (
@@ -43,8 +43,10 @@ UNFOUND = (
     *("{0}: {1}%", "{0} port {1}", "{0} from {1} (draft)", "VAT, {0}%"),
     *("datagrams", "flows", "reports", "polls"),
 )
-# Style classes and keys that read as prose.
-NOT_TEXT = {"plain wide", "spool {0}"}
+# Style classes, keys, routes and FTP replies that read as prose.
+NOT_TEXT = re.compile(
+    r"plain wide|spool \{0\}|scale [a-z_]+(?<!version)(?<!versions)|[2-5]\d\d [A-Z].*|Logged in|Goodbye|Ounce CDR files|Exponent"
+)
 _PLACEHOLDER = re.compile(r"%(?:\(\w+\))?[sdr]|\{\w*(?=[!:}])|</?\w+")
 
 
@@ -53,16 +55,17 @@ def source_texts() -> dict[Text, list[str]]:
     found: dict[Text, dict[str, None]] = {}
     for place, texts in _by_place():
         for text in texts:
-            if re.search("[A-Za-z%]", text.singular) and text.singular not in NOT_TEXT:
+            if re.search("[A-Za-z%]", text.singular) and not NOT_TEXT.fullmatch(text.singular):
                 found.setdefault(text, {})[place] = None
     plurals = {text._replace(plural=None) for text in found if text.plural}
     return {text: list(places) for text, places in found.items() if text not in plurals}
 
 
 def _by_place() -> Iterator[tuple[str, list[Text]]]:
-    from ounce import wording  # needs Django set up
+    from ounce import wording
 
     assert get_resolver().url_patterns, "Loading the addresses imports every page."
+    yield "billing/rating/ledger.py", [Text(text) for text in _ledger_texts()]
     yield "ounce/wording.py", [Text(text) for text in sorted(wording.TEXTS)]
     for path in sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         place, tree = path.relative_to(ROOT).as_posix(), ast.parse(path.read_text())
@@ -73,6 +76,14 @@ def _by_place() -> Iterator[tuple[str, list[Text]]]:
         yield path.relative_to(ROOT).as_posix(), list(marked_in_template(path))
     yield "tools/translations.py", [Text(text) for text in UNFOUND]
     yield from _library_texts()
+
+
+def _ledger_texts() -> Iterator[str]:
+    """As its page heads the columns, and as an imbalance names them."""
+    from billing.rating import ledger
+
+    yield from (name.replace("_", " ").capitalize() for name in (*ledger.BYTES, *ledger.LOSSES))
+    yield from ("received", "stored", "rated")
 
 
 def _library_texts() -> Iterator[tuple[str, list[Text]]]:
