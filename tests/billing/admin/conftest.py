@@ -18,6 +18,7 @@ from billing.usage.models import Tally
 from collectors.snmp.models import PolledPort, Reading
 from tests.access_server import START, report
 from tests.billing.admin.visiting import DAY, HOSTILE, NOW
+from tests.billing.calls import rows as calls
 from tests.results import statuses
 from tests.tables import MB, usage
 
@@ -68,6 +69,7 @@ def everything(filled, admin_user):
         subscription=bob, service=service, corrects=Period.objects.first(), amount=1, reason="Due"
     )
     Job.objects.create(title=HOSTILE, user=admin_user, arguments={}, state="failed", error=HOSTILE)
+    calls.make_rows()
     Group.objects.create(name="Auditors")
     for version in ScaleVersion.objects.all():
         copy_to_draft(None, version)

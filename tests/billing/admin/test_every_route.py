@@ -32,7 +32,7 @@ RIGHTS = {
     **dict.fromkeys(("usage_reject", "usage_usagerecord"), (ALL, {BILLING, SUPPORT}, NONE)),
     "rating": (ALL, {BILLING}, {BILLING}),
     "invoicing": (NOT_NETWORK, {BILLING}, {BILLING}),
-    "network": (ALL, {NETWORK}, {NETWORK}),
+    **dict.fromkeys(("network", "calls"), (ALL, {NETWORK}, {NETWORK})),
     **dict.fromkeys(
         ("network_networkclass", "network_profile", "network_profileprefix"),
         (ALL, {BILLING, NETWORK}, {BILLING, NETWORK}),
