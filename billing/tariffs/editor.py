@@ -171,7 +171,10 @@ def _part(request: HttpRequest, grid: Grid, **context: object) -> HttpResponse:
 def _review(request: HttpRequest, scale: str, pk: int) -> HttpResponse:
     """A version's differences. A draft is published from here, so that nobody publishes what they have not seen."""
     version = find_version(request, scale, pk)
-    form = PublishForm(request.POST or None, initial={"starts": version.starts})
+    old = replaced_by(version)
+    # A copy starts with its original's date, and nobody should reprice all that time by leaving a box as it was.
+    inherited = old is not None and old.starts == version.starts
+    form = PublishForm(request.POST or None, initial={} if inherited else {"starts": version.starts})
     if request.method == "POST":
         require(request, "tariffs.change_scaleversion")
         if form.is_valid() and (published := _publish(request, version, form.cleaned_data["starts"])):
@@ -197,7 +200,11 @@ def _review(request: HttpRequest, scale: str, pk: int) -> HttpResponse:
         form=form,
         stamp=stamp,
         following=later.order_by("starts").first(),
-        dates=[(gettext("Today"), today), (gettext("Next month"), next_month(today))],
+        dates=[
+            (gettext("Today"), today.isoformat()),
+            (gettext("Next month"), next_month(today).isoformat()),
+            *([(gettext("In place of the old version"), moment_text(version.starts))] if inherited else []),
+        ],
     )
 
 
