@@ -1,7 +1,7 @@
 """Named PostgreSQL advisory locks. They end with their holder, even a killed one."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 from django.db import DatabaseError, connection
 
@@ -17,8 +17,7 @@ def lock_until_commit(name: str, *, shared: bool = False) -> None:
 
 
 @contextmanager
-def session_lock(name: str) -> Iterator[None]:
-    _call("pg_advisory_lock", name)
+def _released_after(name: str) -> Iterator[None]:
     try:
         yield
     finally:
@@ -28,11 +27,14 @@ def session_lock(name: str) -> Iterator[None]:
 
 
 @contextmanager
+def session_lock(name: str) -> Iterator[None]:
+    _call("pg_advisory_lock", name)
+    with _released_after(name):
+        yield
+
+
+@contextmanager
 def lock_if_free(name: str) -> Iterator[bool]:
     taken = bool(_call("pg_try_advisory_lock", name))
-    try:
+    with _released_after(name) if taken else nullcontext():
         yield taken
-    finally:
-        if taken:
-            with suppress(DatabaseError):
-                _call("pg_advisory_unlock", name)

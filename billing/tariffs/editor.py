@@ -181,7 +181,7 @@ def _review(request: HttpRequest, scale: str, pk: int) -> HttpResponse:
             return published
     # The stamp first: a change that lands after it then stops the publication.
     stamp = review_stamp(version) if version.state == State.DRAFT else ""
-    grid, old, today = Grid(version), replaced_by(version), timezone.localdate()
+    grid, today = Grid(version), timezone.localdate()
     found = differences(old, version, DIFFERENCES_SHOWN)
     later = ScaleVersion.objects.filter(scale=scale, state=State.PUBLISHED, starts__gt=version.starts)
     return show(

@@ -62,6 +62,8 @@ ROUTES = {
     "admin:invoice_pdf": ("invoicing_invoice", NOT_NETWORK),
     "admin:register_sender": ("network_unknownsender", {NETWORK}),
     **dict.fromkeys(("admin:test_connection", "admin:find_interfaces"), ("network_nas", {NETWORK})),
+    **dict.fromkeys(("admin:close_cdr_file", "admin:try_cdr_server"), ("calls_stream", {NETWORK})),
+    "admin:download_cdr_file": ("calls_cdrfile", ALL),
     "admin:auth_user_password_change": ("auth_user", NONE),
     **dict.fromkeys(("admin:index", "admin:password_change", "admin:password_change_done"), ("", ALL)),
     **dict.fromkeys(("admin:jsi18n", "admin:search"), ("", ALL)),
