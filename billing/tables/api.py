@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from drf_spectacular.utils import OpenApiExample, extend_schema_serializer
 from rest_framework import serializers
 
 from billing.core.api.fields import BoundedList, MomentField, NameField
@@ -36,6 +37,11 @@ class NewUsageSerializer(Strict):
             raise serializers.ValidationError({error.column: f"{error}."}) from None
 
 
+_HOUR = {"source": "radius", "identifier": "ann", "start": "2026-01-20T10:00:00Z", "end": "2026-01-20T11:00:00Z"}
+_BATCH = {"records": [{"reference": "crm-1", **_HOUR, "bytes_in": 1048576, "bytes_out": 4096}]}
+
+
+@extend_schema_serializer(examples=[OpenApiExample("One hour of a session", _BATCH)])
 class UsageBatchSerializer(Strict):
     records = BoundedList(child=NewUsageSerializer(), max_length=MOST_RECORDS)
 

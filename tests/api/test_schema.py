@@ -1,4 +1,4 @@
-"""schemathesis against the real application. API_EXAMPLES=50 makes a longer run."""
+"""schemathesis against the real application. API_EXAMPLES=50 makes a longer run, with invalid requests too."""
 
 import os
 import re
@@ -13,6 +13,7 @@ from drf_spectacular.drainage import GENERATOR_STATS
 from hypothesis import Phase, given, settings
 
 EXAMPLES = int(os.environ.get("API_EXAMPLES", "2"))
+MODES = ["positive", "negative"] if "API_EXAMPLES" in os.environ else ["positive"]
 
 
 def test_the_schema_needed_no_guess(schema):
@@ -78,8 +79,9 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(
 
     operations = [result.ok() for result in loaded.get_all_operations()]
     for operation in operations:
-        for mode in schemathesis.GenerationMode:
+        for mode in map(schemathesis.GenerationMode, MODES):
             fuzz(operation.as_strategy(generation_mode=mode), send)
+    print(f"Answers by the first digit of their status: {answers}")
     # Answers with rows in them are the ones that test the schema.
     assert answers[2] > len(operations), answers
 

@@ -18,6 +18,8 @@ _ALWAYS = {
     "503": "The database is busy or cannot be reached.",
 }
 _WITH_A_BODY = {"413": "The body is too large.", "415": "The body is not JSON."}
+# The web server answers these before the API sees the request.
+_FROM_THE_SERVER = {"414": "The address is longer than 4,000 bytes.", "431": "A header is longer than 8,000 bytes."}
 _KEY = OpenApiParameter(
     "Idempotency-Key",
     {"type": "string", "maxLength": LONGEST_KEY},
@@ -33,8 +35,11 @@ class Schema(AutoSchema):
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
         operation: Any = super().get_operation(*args, **kwargs)
         error = {"application/json": {"schema": self.resolve_serializer(ErrorSerializer, "response").ref}}
-        for status, meaning in sorted((_ALWAYS | (_WITH_A_BODY if self.method != "GET" else {})).items()):
+        for status, meaning in (_ALWAYS | (_WITH_A_BODY if self.method != "GET" else {})).items():
             operation["responses"][status] = {"description": meaning, "content": error}
+        for status, meaning in _FROM_THE_SERVER.items():
+            operation["responses"][status] = {"description": meaning, "content": {"text/html": {}}}
+        operation["responses"] = dict(sorted(operation["responses"].items()))
         needed = operation["x-permissions"] = self.view.permissions_needed()
         needs = " and ".join(f"`{permission}`" for permission in needed) or "only a token"
         operation["description"] = f"{operation.get('description', '')}\n\nNeeds {needs}.".strip()
