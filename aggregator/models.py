@@ -1,4 +1,5 @@
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.network.models import UnknownSender
 
@@ -15,7 +16,7 @@ class Spool(models.Model):
     removed_until = models.DateTimeField(null=True, help_text="The latest receipt time in any removed segment.")
 
     def __str__(self) -> str:
-        return f"Spool on {self.host}"
+        return gettext("Spool on %s") % self.host
 
 
 class Segment(models.Model):

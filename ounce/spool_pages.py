@@ -10,7 +10,7 @@ from django.contrib.auth.models import User
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
-from django.utils.translation import gettext, override
+from django.utils.translation import gettext
 from django.views.decorators.http import require_POST
 from unfold import widgets
 
@@ -20,6 +20,7 @@ from aggregator.reaggregation import reaggregate
 from billing.core.clock import seconds
 from billing.core.errors import Refusal
 from billing.core.pages import Page, run_in_background
+from billing.core.sentences import in_english
 from billing.rating.rerating import rerate
 from billing.rating.tariffer import rate_all
 from billing.subscribers.models import Source
@@ -70,10 +71,9 @@ def _aggregate_again(request: HttpRequest) -> HttpResponse:
     return _page().ask(request, gettext("Aggregate again"), text, form)
 
 
-@override("en")
 def _flows_of(request: HttpRequest, pk: int) -> HttpResponse:
     record = get_object_or_404(UsageRecord, pk=pk, source=Source.NETFLOW)
-    return run_in_background(request, f"Flows of {record}", flows, record=pk)
+    return run_in_background(request, f"Flows of {in_english(record)}", flows, record=pk)
 
 
 def spool_urls() -> list[URLPattern]:

@@ -38,6 +38,14 @@ def marked_in_python(tree: ast.AST) -> Iterator[Text]:
             yield Text(**parts)
 
 
+def audited_in_python(tree: ast.AST) -> Iterator[Text]:
+    """The codes of audited actions, and the names of their details."""
+    for call in ast.walk(tree):
+        if isinstance(call, ast.Call) and called(call) in ("audit", "_change"):
+            yield from (Text(str(code.value)) for code in call.args[1:2] if isinstance(code, ast.Constant))
+            yield from (Text(detail.arg.replace("_", " ")) for detail in call.keywords if detail.arg)
+
+
 def marked_in_template(path: Path) -> Iterator[Text]:
     for marker, arguments in _CALL.findall(templatize(path.read_text(), origin=str(path))):
         parts = [ast.literal_eval(part) for part in re.findall(_STRING, arguments)]

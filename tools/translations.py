@@ -16,7 +16,7 @@ from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po, write_po
 from django.urls import get_resolver
 
-from tools.marked import Text, marked_in_python, marked_in_template
+from tools.marked import Text, audited_in_python, marked_in_python, marked_in_template
 from tools.prose import prose_in
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -40,7 +40,7 @@ UNFOUND = (
     *("netflow", "radius", "snmp"),
     *(f"{column} {{0}}" for column in ("service", "plan", "profile", "branch", "network class")),
     *(f"{column} {{0}}" for column in ("connection type", "client type", "day class", "time class")),
-    *("{0}: {1}%", "{0} port {1}", "{0} from {1} (draft)", "VAT, {0}%"),
+    *("{0}: {1}%", "{0} port {1}", "{0} from {1} (draft)", "VAT, {0}%", "{0} record {1} of {2}"),
     *("datagrams", "flows", "reports", "polls"),
 )
 # Style classes, keys, routes and FTP replies that read as prose.
@@ -69,7 +69,7 @@ def _by_place() -> Iterator[tuple[str, list[Text]]]:
     yield "ounce/wording.py", [Text(text) for text in sorted(wording.TEXTS)]
     for path in sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         place, tree = path.relative_to(ROOT).as_posix(), ast.parse(path.read_text())
-        yield place, list(marked_in_python(tree))
+        yield place, [*marked_in_python(tree), *audited_in_python(tree)]
         if not any(fnmatch(place, pattern) for pattern in NOT_ON_PAGES):
             yield place, [Text(sentence) for sentence in prose_in(tree)]
     for path in sorted((ROOT / "templates").rglob("*.html")):

@@ -16,6 +16,7 @@ from billing.calls.cdr.records import outline, shown
 from billing.calls.display import request_lines
 from billing.calls.models import Call, Fault, Filing, Peer, Record
 from billing.calls.models.peers import PEER_STATES
+from billing.core.lists import WordsFilter
 from billing.core.pages import Page, ReadOnlyPage, list_link, page_link
 from billing.core.sentences import translated
 from billing.core.zone import local_clock
@@ -140,7 +141,7 @@ def _listing(lines: list[str]) -> str:
 @admin.register(Fault)
 class FaultPage(ReadOnlyPage):
     list_display = ["last_at", "what", "subject", "detail", "times", "first_at"]
-    list_filter = ["kind", "last_at"]
+    list_filter = [("kind", WordsFilter), "last_at"]
     search_fields = ["subject", "message"]
 
     @admin.display(description=_("Kind"), ordering="kind")

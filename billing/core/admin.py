@@ -9,6 +9,8 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.core import models
 from billing.core.alarms import clear_alarms
+from billing.core.audit_text import action_text, changes_of, details_of
+from billing.core.lists import WordsFilter
 from billing.core.pages import NamedPage, ReadOnlyPage
 from billing.core.sentences import translated
 from billing.core.staff_pages import GroupPage, UserPage
@@ -38,7 +40,7 @@ class BranchPage(NamedPage):
 
 @admin.register(models.AuditEntry)
 class AuditPage(ReadOnlyPage):
-    list_display = ["at", "by", "action", "summary"]
+    list_display = ["at", "by", "what", "summary"]
     list_filter = ["at", "user"]
     list_select_related = ["user"]
     search_fields = ["action", "details__row"]
@@ -49,21 +51,24 @@ class AuditPage(ReadOnlyPage):
     def by(self, entry: models.AuditEntry) -> str:
         return str(entry.user or gettext("command line"))
 
+    @admin.display(description=_("Action"), ordering="action")
+    def what(self, entry: models.AuditEntry) -> str:
+        return action_text(entry)
+
     @admin.display(description=_("Summary"))
     def summary(self, entry: models.AuditEntry) -> str:
-        details = dict(entry.details)
-        changes = [f"{name}: {before} → {after}" for name, (before, after) in details.pop("changes", {}).items()]
-        return "; ".join([*(f"{name}: {value}" for name, value in details.items()), *changes])[:SUMMARY_LENGTH]
+        changes = [f"{name}: {before} → {after}" for name, before, after in changes_of(entry)]
+        return "; ".join([*(f"{name}: {value}" for name, value in details_of(entry)), *changes])[:SUMMARY_LENGTH]
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
-        return self.show(request, "admin/history.html", context["original"].action, entries=[context["original"]])
+        return self.show(request, "admin/history.html", action_text(context["original"]), entries=[context["original"]])
 
 
 @admin.register(models.Alarm)
 class AlarmPage(ReadOnlyPage):
     list_display = ["what", "subject", "explained", "last_at", "times", "cleared_at"]
     fields = ["what", "subject", "explained", "first_at", "last_at", "times", "cleared_at"]
-    list_filter = [("cleared_at", admin.EmptyFieldListFilter), "kind"]
+    list_filter = [("cleared_at", admin.EmptyFieldListFilter), ("kind", WordsFilter)]
     search_fields = ["subject", "message"]
     actions = ["clear"]
 

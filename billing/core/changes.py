@@ -14,6 +14,7 @@ from django.utils.timezone import localtime
 from billing.core.errors import Refusal
 from billing.core.fields import SecretField
 from billing.core.models import AuditEntry
+from billing.core.sentences import in_english
 from billing.core.units import plain
 
 HIDDEN = "••••"
@@ -34,7 +35,7 @@ def values_of(row: models.Model) -> Values:
     fields = [field for field in row._meta.fields if field.editable and not field.auto_created]
     values = {field.name: _text(getattr(row, field.name)) for field in fields if field.name != "last_login"}
     for many in row._meta.many_to_many:
-        values[many.name] = ", ".join(sorted(map(str, getattr(row, many.name).select_related())))
+        values[many.name] = ", ".join(sorted(map(in_english, getattr(row, many.name).select_related())))
     return values
 
 
@@ -63,7 +64,7 @@ def recorded(user: User | None, row: models.Model) -> Iterator[None]:
     """Audit whatever the block does to the row, in one transaction with it."""
     with transaction.atomic():
         old = None if row._state.adding else _stored(row)
-        before, subject, name = values_of(old) if old else {}, subject_of(row), str(old)
+        before, subject, name = values_of(old) if old else {}, subject_of(row), in_english(old)
         yield
         new = None if row.pk is None else _stored(row)
         after = values_of(new) if new else {}
@@ -79,7 +80,7 @@ def recorded(user: User | None, row: models.Model) -> Iterator[None]:
                 user=user,
                 action=f"{row._meta.model_name}.{'changed' if old and new else 'added' if new else 'deleted'}",
                 subject=subject_of(new) if new else subject,
-                details={"row": str(new) if new else name, "changes": changes},
+                details={"row": in_english(new) if new else name, "changes": changes},
             )
 
 
@@ -138,4 +139,4 @@ def _text(value: object) -> str:
             return plain(value)
         case datetime():
             return localtime(value).isoformat(" ", "seconds")
-    return str(value)
+    return value if isinstance(value, str) else in_english(value)

@@ -15,6 +15,7 @@ from django.utils.safestring import SafeString, mark_safe
 from unfold.views import ChangeList
 
 from billing.core.models import Named
+from billing.core.sentences import translated
 
 COUNTED = 10_000
 FILTER_LINKS = 12
@@ -71,6 +72,14 @@ class NameFilter(admin.RelatedFieldListFilter):
     @property
     def template(self) -> str:  # type: ignore[override]
         return "admin/filter.html" if len(self.lookup_choices) <= FILTER_LINKS else "admin/long_filter.html"
+
+
+class WordsFilter(admin.AllValuesFieldListFilter):
+    """For a column that stores Ounce's own English."""
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        for choice in super().choices(changelist):
+            yield {**choice, "display": translated(str(choice["display"]))}
 
 
 admin.FieldListFilter.register(lambda field: bool(field.remote_field), NameFilter, take_priority=True)

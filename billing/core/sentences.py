@@ -12,7 +12,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from django.utils.translation import get_language, gettext, trans_real
+from django.utils.translation import get_language, gettext, override, trans_real
 
 from billing.core.quantities import local_number
 
@@ -55,6 +55,12 @@ def translated(text: str) -> str:
     if get_language() in (None, "en"):
         return text
     return "\n".join(_line(line, 0) if len(line) <= LONGEST_LINE else line for line in text.split("\n"))
+
+
+def in_english(thing: object) -> str:
+    """Its name as it is stored, whatever the user's language."""
+    with override("en"):
+        return str(thing)
 
 
 def _line(line: str, depth: int) -> str:

@@ -17,6 +17,7 @@ from billing.core.forms import Form, MonthField
 from billing.core.models import Job
 from billing.core.pages import Page, ReadOnlyPage, list_link, page_link, run_in_background
 from billing.core.quantities import grouped, local_number
+from billing.core.sentences import in_english
 from billing.invoicing import jobs
 from billing.invoicing.actions import add_correction, withdraw_correction
 from billing.invoicing.closing import remaining_rejects
@@ -66,10 +67,13 @@ class WhatIfForm(Form):
         return data
 
 
-@override("en")
 def _trial_title(data: dict[str, Any]) -> str:
     """Stored, so it is worded in English and translated when shown."""
-    month, draft, moved = data["month"], data["draft"], data["subscription"] or data["old"]
+    month, draft, moved = (
+        data["month"],
+        data["draft"] and in_english(data["draft"]),
+        data["subscription"] or data["old"],
+    )
     if not data["old"]:
         return f"What-if on {month:%Y-%m}: {draft}"
     if not draft:
@@ -165,14 +169,13 @@ class InvoicePage(ReadOnlyPage):
             *super().get_urls(),
         ]
 
-    @override("en")
     def _pdf(self, request: HttpRequest, pk: int) -> HttpResponse:
         from billing.invoicing.pdf import invoice_pdf  # slow to import, and every command loads this module
 
         headers = {"Content-Disposition": f'inline; filename="invoice-{pk}.pdf"'}
-        return HttpResponse(
-            invoice_pdf(document_of(get_object_or_404(Invoice, pk=pk))), "application/pdf", headers=headers
-        )
+        with override("en"):
+            content = invoice_pdf(document_of(get_object_or_404(Invoice, pk=pk)))
+        return HttpResponse(content, "application/pdf", headers=headers)
 
 
 @admin.register(Correction)

@@ -5,6 +5,7 @@ from django.core.exceptions import ValidationError
 from django.core.serializers.json import DjangoJSONEncoder
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
 from billing.core.units import in_units, plain
@@ -81,7 +82,7 @@ class Invoice(models.Model):
         constraints = [models.UniqueConstraint(fields=["month", "account"], name="one_invoice_a_month")]
 
     def __str__(self) -> str:
-        return f"Invoice {self.number}"
+        return gettext("Invoice %s") % self.number
 
 
 class Correction(models.Model):
@@ -97,7 +98,9 @@ class Correction(models.Model):
         ordering = ["-id"]
 
     def __str__(self) -> str:
-        return f"{self.amount} for {self.subscription} in {self.corrects}"
+        return gettext("{amount} for {subscription} in {month}").format(
+            amount=self.amount, subscription=self.subscription, month=self.corrects
+        )
 
     def clean(self) -> None:
         if self.amount == 0:

@@ -3,6 +3,7 @@ from django.contrib.postgres.fields import RangeOperators
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.core.dated import Dated, one_at_a_time, same_network
 from billing.core.fields import NetworkField, SecretField
@@ -57,7 +58,7 @@ class ProfilePrefix(Dated):
         ]
 
     def __str__(self) -> str:
-        return f"{self.network} in {self.profile}"
+        return gettext("{network} in {profile}").format(network=self.network, profile=self.profile)
 
 
 class OwnNetwork(Dated):

@@ -27,7 +27,7 @@ from billing.subscribers.models import Source
 from billing.usage.actions import Records
 from billing.usage.codes import Code
 from billing.usage.finding import find_records
-from billing.usage.models import Reject, Status, UsageRecord
+from billing.usage.models import Reject, SetBy, Status, UsageRecord
 
 STATUS, SOURCE, NAS = "status__code__exact", "source__exact", "nas__id__exact"
 IN_THE_BAR = STATUS, SOURCE, NAS, "since", "until", "q"
@@ -162,7 +162,7 @@ class UsagePage(ReadOnlyPage):
 
     @admin.display(description=_("Reason"))
     def why(self, record: UsageRecord) -> str:
-        return translated(record.reason)
+        return record.reason if record.set_by == SetBy.PERSON else translated(record.reason)
 
     @admin.display(description=_("Before correction"))
     def first_said(self, record: UsageRecord) -> str:

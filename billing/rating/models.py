@@ -4,6 +4,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
 from billing.core.dated import Dated
@@ -46,7 +47,7 @@ class Charge(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"Charge {self.pk}"
+        return gettext("Charge %s") % self.pk
 
     @property
     def quantity_text(self) -> str:
@@ -73,7 +74,9 @@ class TierCounter(models.Model):
         constraints = [models.UniqueConstraint(fields=["subscription", "month", "service"], name="one_tier_counter")]
 
     def __str__(self) -> str:
-        return f"{self.service} of {self.subscription} in {self.month:%Y-%m}"
+        return gettext("{service} of {subscription} in {month}").format(
+            service=self.service, subscription=self.subscription, month=f"{self.month:%Y-%m}"
+        )
 
 
 class RatingMark(models.Model):
@@ -129,7 +132,9 @@ class PackageGrant(Allowance):
     prorate = models.BooleanField(default=False, help_text="A first month's package shrinks to the days left.")
 
     def __str__(self) -> str:
-        return f"{self.package_type} for {self.plan or self.service or self.subscription}"
+        return gettext("{what} for {whom}").format(
+            what=self.package_type, whom=self.plan or self.service or self.subscription
+        )
 
     def clean(self) -> None:
         super().clean()
@@ -156,7 +161,7 @@ class Package(Allowance):
         ]
 
     def __str__(self) -> str:
-        return f"{self.package_type} of {self.subscription}"
+        return gettext("{what} of {whom}").format(what=self.package_type, whom=self.subscription)
 
     @property
     def remaining(self) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from django.contrib.postgres.fields import BigIntegerRangeField, RangeOperators
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
 from billing.core.dated import Dated, one_at_a_time, same_network
@@ -60,7 +61,7 @@ class PlanChange(models.Model):
         constraints = [models.UniqueConstraint(fields=["subscription", "valid_from"], name="one_plan_at_a_moment")]
 
     def __str__(self) -> str:
-        return f"{self.subscription} to {self.plan}"
+        return gettext("{source} to {target}").format(source=self.subscription, target=self.plan)
 
 
 class Address(Dated):
@@ -152,7 +153,7 @@ class Port(Dated):
         ]
 
     def __str__(self) -> str:
-        return f"{self.interface} on {self.nas}"
+        return gettext("{what} on {where}").format(what=self.interface, where=self.nas)
 
 
 class SubscriptionService(Dated):
@@ -163,7 +164,7 @@ class SubscriptionService(Dated):
         verbose_name = "attached service"
 
     def __str__(self) -> str:
-        return f"{self.service} on {self.subscription}"
+        return gettext("{what} on {where}").format(what=self.service, where=self.subscription)
 
     def clean(self) -> None:
         super().clean()

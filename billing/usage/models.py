@@ -1,6 +1,7 @@
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models.functions import Now
+from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
 from billing.network.models import Nas, NetworkClass, Profile
@@ -102,7 +103,9 @@ class UsageRecord(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_source_display()} record {self.pk} of {self.identifier}"
+        return gettext("{source} record {number} of {identifier}").format(
+            source=self.get_source_display(), number=self.pk, identifier=self.identifier
+        )
 
 
 class Reject(UsageRecord):
@@ -137,7 +140,7 @@ class Tally(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.counter} on {self.day}"
+        return gettext("{counter} on {day}").format(counter=gettext(self.counter), day=self.day)
 
 
 class OpenSum(models.Model):

@@ -1,5 +1,6 @@
 from django.db import models
 from django.db.models.functions import Lower
+from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
 from billing.network.models import Nas
@@ -50,7 +51,9 @@ class Session(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.service or 'Session'} {self.session_id} of {self.login}"
+        return gettext("{what} of {whom}").format(
+            what=f"{self.service or gettext('Session')} {self.session_id}", whom=self.login
+        )
 
 
 class Report(models.Model):
@@ -72,7 +75,7 @@ class Report(models.Model):
         indexes = [models.Index(fields=["session"], name="report_by_session")]
 
     def __str__(self) -> str:
-        return f"Report {self.pk}"
+        return gettext("Report %s") % self.pk
 
 
 class Trouble(models.Model):

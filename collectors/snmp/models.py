@@ -1,4 +1,5 @@
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
 from billing.network.models import Nas
@@ -36,7 +37,7 @@ class PolledPort(Counters):
         constraints = [models.UniqueConstraint(fields=["nas", "interface"], name="one_baseline_a_port")]
 
     def __str__(self) -> str:
-        return f"{self.interface} on {self.nas}"
+        return gettext("{what} on {where}").format(what=self.interface, where=self.nas)
 
 
 class Reading(Counters):
@@ -50,4 +51,4 @@ class Reading(Counters):
         indexes = [models.Index(fields=["port"], name="reading_by_port")]
 
     def __str__(self) -> str:
-        return f"Reading {self.pk}"
+        return gettext("Reading %s") % self.pk

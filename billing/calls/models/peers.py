@@ -4,6 +4,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator, RegexVa
 from django.db import models
 from django.db.models.functions import Lower
 from django.utils import timezone
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.calls import kinds
@@ -101,7 +102,7 @@ class Link(models.Model):
         constraints = [models.UniqueConstraint(fields=["peer", "collector"], name="one_link_to_a_collector")]
 
     def __str__(self) -> str:
-        return f"{self.address} to {self.collector}"
+        return gettext("{source} to {target}").format(source=self.address, target=self.collector)
 
     @property
     def is_open(self) -> bool:

@@ -5,10 +5,13 @@ from typing import Any
 
 from django import template
 
-from billing.core import quantities, sentences
+from billing.core import audit_text, quantities, sentences
 from billing.core.dated import dates_text
 
 register = template.Library()
+register.filter(audit_text.action_text)
+register.filter(audit_text.details_of)
+register.filter(audit_text.changes_of)
 register.filter("size", quantities.size_text)
 register.filter("in_units", quantities.in_units)
 register.filter("local_quantity", quantities.local_quantity)

@@ -5,6 +5,7 @@ from datetime import date
 
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils.translation import gettext
 
 from billing.core.models import DayClass, Named, TimeClass
 from billing.tariffs.calendars import DayClasses, public_holidays
@@ -61,4 +62,4 @@ class SchedulePeriod(models.Model):
         ordering = ["start"]
 
     def __str__(self) -> str:
-        return f"{self.time_class} from {self.start}"
+        return gettext("{time_class} from {start}").format(time_class=self.time_class, start=self.start)
