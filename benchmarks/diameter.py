@@ -100,7 +100,7 @@ def database_seconds(ounce: Installation) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--calls", type=int, default=50_000)
+    parser.add_argument("--calls", type=int, default=25_000)
     parser.add_argument("--in-flight", type=int, default=128)
     arguments = parser.parse_args()
     (load, milliseconds), in_flight = requests(arguments.calls), arguments.in_flight

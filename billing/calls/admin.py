@@ -116,6 +116,10 @@ class RecordPage(ReadOnlyPage):
     fields = ["id", "record_type", "its_call", "opened", "written", "its_fields", "its_requests"]
     show_full_result_count = False
 
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        raw = request.user.has_perm("calls.view_request")
+        return [name for name in super().get_fields(request, obj) if raw or name != "its_requests"]
+
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         return lookup == "filings__file" or super().lookup_allowed(lookup, value, request)
 

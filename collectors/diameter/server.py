@@ -29,6 +29,7 @@ T = TypeVar("T")
 MOST_IN_A_BATCH = 500
 MOST_CONNECTIONS, MOST_OF_A_PEER, MOST_STRANGERS = 512, 32, 256
 CHORE_SECONDS = 1.0
+LOOKUP_SECONDS = 0.05
 FAREWELL_SECONDS = 5
 DATABASE_DOWN = (OperationalError, InterfaceError)
 NOT_STORED = Problem(messages.OUT_OF_SPACE, "the request could not be stored; send it again")
@@ -52,6 +53,7 @@ class Collector:
         self._connections: dict[Connection, None] = {}
         self._waiting: deque[tuple[Connection, Message]] = deque()
         self._storing: asyncio.Task[None] | None = None
+        self._lookup: asyncio.Task[None] | None = None
         # Django's connection belongs to a thread, so this one does all the database's work.
         self._thread = ThreadPoolExecutor(1, "diameter-store")
         self._peers: dict[str, Peer] | None = None
@@ -106,7 +108,8 @@ class Collector:
     async def admit(self, connection: Connection, origin_host: str) -> Peer | Problem:
         # A stranger is looked up afresh, since it may have been registered a moment ago.
         if isinstance(found := self._peer_for(connection, origin_host), Problem):
-            await self._in_database(self._read_peers)
+            self._lookup = self._lookup or asyncio.create_task(self._look_up_peers())
+            await self._lookup
             found = self._peer_for(connection, origin_host)
         if isinstance(found, Problem):
             return found
@@ -114,6 +117,12 @@ class Collector:
         if len(peers) >= MOST_CONNECTIONS or peers.count(found) >= MOST_OF_A_PEER:
             return Problem(messages.TOO_BUSY, f"{found} would have too many connections")
         return found
+
+    async def _look_up_peers(self) -> None:
+        """Strangers share a lookup, so that many of them cannot hold up the storing."""
+        await asyncio.sleep(LOOKUP_SECONDS)
+        self._lookup = None
+        await self._in_database(self._read_peers)
 
     def _peer_for(self, connection: Connection, origin_host: str) -> Peer | Problem:
         if self._peers is None:

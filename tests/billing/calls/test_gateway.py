@@ -1,15 +1,9 @@
 """Routing, closing, pushing and keeping files. The receiver is a real FTP server in a thread."""
 
-import socket
-import threading
 from datetime import timedelta
 
 import pytest
 from django.utils import timezone
-from pyftpdlib.authorizers import DummyAuthorizer
-from pyftpdlib.handlers import FTPHandler, TLS_FTPHandler
-from pyftpdlib.ioloop import IOLoop
-from pyftpdlib.servers import FTPServer
 
 from billing.calls import actions
 from billing.calls.gateway import shelf
@@ -20,6 +14,7 @@ from billing.calls.models import CdrFile, Fault, Filing, Stream
 from billing.core.errors import Refusal
 from billing.core.models import Alarm
 from tests.exchange import EVENT, MGCF, acr, certificate, store
+from tests.receiver import Receiver
 
 
 def events(count, first=0, **more):
@@ -114,66 +109,15 @@ def test_only_delivered_files_are_deleted_and_an_uncollected_one_raises_an_alarm
     assert files(stream, "name")[2] in Alarm.objects.get().message
 
 
-class Receiver:
-    """It takes each renamed file away at once, as a billing system does. `fault` names the next thing to go wrong."""
-
-    def __init__(self, folder, pem):
-        self.folder, self.taken, self.fault, self.takes_away = folder, [], "", True
-        receiver, base = self, TLS_FTPHandler if pem else FTPHandler
-
-        class Data(base.dtp_handler):
-            def handle_read_event(self):
-                super().handle_read_event()
-                if self.tot_bytes_received and receiver.strikes("dies in the transfer"):
-                    self.cmd_channel.close()
-
-        class Session(base):
-            authorizer, dtp_handler, auth_failed_timeout = DummyAuthorizer(), Data, 0
-            certfile, tls_control_required, tls_data_required = pem, True, True
-
-            def on_file_received(self, path):
-                if receiver.strikes("keeps a part"):
-                    (folder / path).write_bytes(b"part")
-
-            def ftp_RNTO(self, path):
-                if receiver.strikes("dies before the rename"):
-                    return self.close()
-                if receiver.strikes("refuses the rename"):
-                    (folder / self._rnfr).unlink()
-                    return self.respond("550 No.")
-                file = (folder / self._rnfr).rename(path)
-                receiver.taken.append((file.name, file.read_bytes()))
-                if receiver.takes_away:
-                    file.unlink()
-                return self.close() if receiver.strikes("dies after the rename") else self.respond("250 Done.")
-
-        Session.authorizer.add_user("ounce", "s3cret", str(folder.parent), perm="elrdfw")
-        self.server = FTPServer(socket.create_server(("127.0.0.1", 0)), Session, IOLoop())
-
-    def strikes(self, fault):
-        struck, self.fault = self.fault == fault, "" if self.fault == fault else self.fault
-        return struck
-
-    def serve(self, stop):
-        while not stop.is_set():
-            self.server.ioloop.loop(0.02, blocking=False)
-        self.server.close_all()
-
-
 @pytest.fixture
 def receiver(request, stream, tmp_path):
-    (tmp_path / "in").mkdir()
-    delivery, stop = getattr(request, "param", "ftp"), threading.Event()
-    pem = certificate(tmp_path) if delivery == "ftps" else None
-    made = Receiver(tmp_path / "in", pem and str(pem))
-    stream.delivery, stream.certificate = delivery, pem.read_text().partition("-----BEGIN PRIV")[0] if pem else ""
-    stream.host, stream.port = made.server.address
+    stream.delivery = getattr(request, "param", "ftp")
+    pem = certificate(tmp_path) if stream.delivery == "ftps" else None
+    stream.certificate = pem.read_text().partition("-----BEGIN PRIV")[0] if pem else ""
     stream.username, stream.remote_folder, stream.close_records = "ounce", "in", 5
-    thread = threading.Thread(target=made.serve, args=[stop])
-    thread.start()
-    yield made
-    stop.set()
-    thread.join()
+    with Receiver(tmp_path / "in", pem and str(pem)) as made:
+        stream.host, stream.port = made.server.address
+        yield made
 
 
 def whole_and_once(stream):

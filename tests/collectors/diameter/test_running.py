@@ -18,12 +18,16 @@ from billing.calls.cdr.reading import read_file
 from ounce.demo import rf
 from tests.exchange import ADD_PEER, EVENT, HOST, INTERIM, START, STOP, T, acr, certificate, connect, flood, resent
 from tests.installation import Installation, free_port, program, wait_for
+from tests.receiver import Receiver
 
 NODE = Path(__file__).with_name("node.escript")
 ADD_STREAM = """
 from billing.calls.models import Stream
 Stream.objects.create(name="all", password="s3cret", close_records=50, close_seconds=1)
 Stream.objects.create(name="other", password="другой", format="csv", close_seconds=1)"""
+ADD_PUSHED = """
+Stream.objects.create(name="pushed", delivery="ftp", host="127.0.0.1", port={}, username="ounce", password="s3cret",
+                      remote_folder="in", close_records=100, close_seconds=1)"""
 HELD = "SELECT icid, unnest(request_numbers) FROM calls_record JOIN calls_call ON calls_call.id = call_id"
 
 
@@ -256,9 +260,15 @@ def logged_in(ounce, user, password, ftp=None):
     return ftp
 
 
-def test_failover_and_kill_9_leave_each_request_in_one_record_and_each_record_in_one_file(installation):
+@pytest.fixture
+def receiver(tmp_path):
+    with Receiver(tmp_path / "in") as made:
+        yield made
+
+
+def test_failover_and_kill_9_leave_each_request_in_one_record_and_each_record_in_one_file(installation, receiver):
     ounce, standby = installation, free_port()
-    ounce.run("shell", "-v0", "-c", ADD_STREAM)
+    ounce.run("shell", "-v0", "-c", ADD_STREAM + ADD_PUSHED.format(receiver.server.address[1]))
     ounce.execute(ADD_PEER.format(HOST))
     gateway, first, second = ounce.start("gateway"), collector(ounce), collector(ounce, standby)
 
@@ -270,6 +280,7 @@ def test_failover_and_kill_9_leave_each_request_in_one_record_and_each_record_in
     assert (len(node.stdout.readlines()), node.wait()) == (480, 0)
     expected = Counter((str(call), number) for call in range(1, 151) for number in range(4))
     assert Counter(ounce.execute(HELD)) == expected
+    wait_for(lambda: receiver.taken)
 
     steps = [(number, kind, f"-{call}") for number, kind in enumerate((START, INTERIM, STOP)) for call in range(400)]
     requests = [acr(kind, number, T + 30 * number, call=call) for number, kind, call in steps]
@@ -282,6 +293,7 @@ def test_failover_and_kill_9_leave_each_request_in_one_record_and_each_record_in
     assert 600 < len(acknowledged) < len(requests)
     assert acknowledged <= set(ounce.execute("SELECT icid, number FROM calls_request JOIN calls_call ON id = call_id"))
     gateway.wait()
+    receiver.fault = "dies in the transfer"
     ounce.start("gateway")
     collector(ounce)
     assert len(list(flood(ounce.diameter, [resent(one) for one in requests]))) == len(requests)
@@ -289,11 +301,14 @@ def test_failover_and_kill_9_leave_each_request_in_one_record_and_each_record_in
     seconds = ounce.execute("SELECT sum(milliseconds) / 1000, bool_or(incomplete) FROM calls_record")
     assert seconds == [(150 * 60 + sum(range(151)) + 400 * 60, False)]
 
-    closed = "SELECT sum(records), count(*) FROM calls_cdrfile WHERE format = 'ber' AND state = 'ready'"
+    closed = "SELECT sum(records), count(*) FROM calls_cdrfile WHERE name LIKE 'all%'"
     wait_for(lambda: ounce.execute(closed)[0][0] == 1250)
     with logged_in(ounce, "all", "s3cret") as ftp:
         wait_for(lambda: len(ftp.nlst()) == ounce.execute(closed)[0][1])
         assert filed([fetched(ftp, name) for name in ftp.nlst()]) == list(range(1, 1251))
+    delivered = "SELECT sum(records) FROM calls_cdrfile WHERE name LIKE 'pushed%' AND state = 'delivered'"
+    wait_for(lambda: ounce.value(delivered) == 1250)
+    assert (receiver.fault, filed([data for _, data in receiver.taken])) == ("", list(range(1, 1251)))
     assert "Traceback" not in ounce.log.read_text()
 
 
