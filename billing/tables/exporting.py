@@ -67,6 +67,9 @@ def _as_table(selected: Stored) -> Export | None:
 def _as_shown(request: HttpRequest, page: Page, selected: Stored) -> Export:
     """Rows that no table loads: the fields that their list or their own page shows."""
     shown = {*page.get_list_display(request), *flatten_fieldsets(page.get_fieldsets(request))}
+    # A method that words a field for the page names it as its order.
+    methods = [getattr(page, name, None) if isinstance(name, str) else name for name in shown]
+    shown |= {str(getattr(method, "admin_order_field", "")).lstrip("-").partition("__")[0] for method in methods}
     fields = [
         field
         for field in page.opts.fields

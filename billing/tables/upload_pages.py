@@ -108,8 +108,8 @@ def _run(request: HttpRequest, upload: Upload, step: Callable[..., object]) -> H
     job = None
     with transaction.atomic():
         if upload.size > AT_ONCE_BYTES:
-            title = gettext("Loading %s") if step is uploading.loading else gettext("Checking %s")
-            job = start_job(staff(request), title % upload, step, upload=upload.pk)
+            title = f"Loading the files {upload}" if step is uploading.loading else f"Checking the files {upload}"
+            job = start_job(staff(request), title, step, upload=upload.pk)
         Upload.objects.filter(pk=upload.pk).update(job=job)
     if not job:
         step(staff(request), upload.pk)
