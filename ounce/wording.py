@@ -28,6 +28,7 @@ def translate_models() -> None:
                 model._meta.verbose_name_plural = _lazy(str(model._meta.verbose_name_plural))
                 model._meta.verbose_name = _lazy(str(model._meta.verbose_name))
                 for field in (*model._meta.local_fields, *model._meta.local_many_to_many):
+                    field.verbose_name = "NAS" if field.verbose_name == "nas" else field.verbose_name
                     _translate(field, "verbose_name", "help_text")
                     if field.choices:
                         field.choices = [(key, _lazy(str(label))) for key, label in field.choices]
