@@ -37,6 +37,8 @@ def main() -> None:
         # The reader, such as `head`, has what it wanted. Python would complain again while flushing at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+    finally:
+        gc.freeze()  # a last search for cycles would take a third of a short command's time
 
 
 def _run(arguments: list[str]) -> None:
@@ -52,6 +54,7 @@ def _run(arguments: list[str]) -> None:
     from django.db import OperationalError
 
     django.setup()
+    gc.freeze()  # what start-up made stays to the end
     from ounce import database
 
     try:

@@ -45,7 +45,8 @@ UNFOUND = (
 )
 # Style classes, keys, routes and FTP replies that read as prose.
 NOT_TEXT = re.compile(
-    r"plain wide|spool \{0\}|scale [a-z_]+(?<!version)(?<!versions)|[2-5]\d\d [A-Z].*|Logged in|Goodbye|Ounce CDR files|Exponent"
+    r"plain wide|spool \{0\}|scale [a-z_]+(?<!version)(?<!versions)|[2-5]\d\d [A-Z].*"
+    r"|Logged in|Goodbye|Ounce CDR files|Exponent"
 )
 _PLACEHOLDER = re.compile(r"%(?:\(\w+\))?[sdr]|\{\w*(?=[!:}])|</?\w+")
 

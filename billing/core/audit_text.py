@@ -26,12 +26,12 @@ def details_of(entry: AuditEntry) -> list[tuple[str, Any]]:
 def changes_of(entry: AuditEntry) -> list[tuple[str, Any, Any]]:
     """Each changed field, with its values before and after."""
     model, shown = _model(entry), []
-    for name, values in entry.details.get("changes", {}).items():
+    for name, (before, after) in entry.details.get("changes", {}).items():
         label, words = _label(name), {}
         with suppress(FieldDoesNotExist):
             if model and isinstance(field := model._meta.get_field(name), models.Field):
                 label, words = str(field.verbose_name), _words(field)
-        shown.append((label, *(words.get(str(value), value) for value in values)))
+        shown.append((label, words.get(str(before), before), words.get(str(after), after)))
     return shown
 
 

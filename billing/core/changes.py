@@ -42,7 +42,7 @@ def values_of(row: models.Model) -> Values:
 def stamp_of(row: models.Model) -> str:
     """Differs once anyone has edited the row."""
     stored = [_text(getattr(row, field.attname)) for field in row._meta.fields if field.editable]
-    return xxhash.xxh3_64_hexdigest(repr(stored).encode())
+    return xxhash.xxh3_64_hexdigest("\0".join(stored).encode(errors="surrogatepass"))
 
 
 def refuse_overtaken(row: models.Model, seen: str | None) -> None:

@@ -5,7 +5,7 @@ from babel.messages.catalog import Catalog
 
 from tools.marked import Text, marked_in_python, marked_in_template
 from tools.prose import prose_in
-from tools.translations import faults
+from tools.translations import MO, PO, compiled, faults, updated_catalogue
 
 SOURCE = '''
 def refuse(name, count):
@@ -47,3 +47,9 @@ def test_a_faulty_translation_is_found(english, russian, wrong):
     catalogue = Catalog("ru")
     catalogue.add(english, russian)
     assert bool(list(faults(catalogue))) == wrong
+
+
+def test_the_catalogue_is_whole_and_compiled():
+    catalogue = updated_catalogue()
+    assert list(faults(catalogue)) == []
+    assert compiled(catalogue) == (PO.read_bytes(), MO.read_bytes()), "Run make translations."
