@@ -15,6 +15,7 @@ def admin_urls() -> list[URLPattern | URLResolver]:
     translate_models()
     admin.autodiscover()
     from billing.tables.exporting import export_urls
+    from billing.tables.interconnect_pages import interconnect_urls
     from billing.tables.upload_pages import upload_urls
     from ounce.pages.urls import page_urls
     from ounce.spool_pages import spool_urls
@@ -26,6 +27,7 @@ def admin_urls() -> list[URLPattern | URLResolver]:
         *upload_urls(),
         *export_urls(),
         *page_urls(),
+        *interconnect_urls(),
         *(url for page in pages for url in page.site_urls()),
         path("", admin.site.urls),
     ]

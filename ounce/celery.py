@@ -8,6 +8,7 @@ from ounce import config
 
 SWEEP_SECONDS = 10
 GRANT_SECONDS = 3600
+QUALITY_SECONDS, PARTNER_SECONDS = 60, 900
 LEDGER_SECONDS = 6 * 3600
 
 app = Celery("ounce")
@@ -25,6 +26,9 @@ def _options() -> dict[str, Any]:
         "worker_hijack_root_logger": False,
         "beat_schedule": {
             "sweep": {"task": "billing.rating.tasks.rate_waiting", "schedule": SWEEP_SECONDS},
+            "calls": {"task": "billing.interconnect.tasks.rate_waiting_calls", "schedule": SWEEP_SECONDS},
+            "quality": {"task": "billing.interconnect.tasks.count_quality", "schedule": QUALITY_SECONDS},
+            "partners": {"task": "billing.interconnect.tasks.check_partners", "schedule": PARTNER_SECONDS},
             "leases": {"task": "billing.rating.tasks.follow_leases", "schedule": SWEEP_SECONDS},
             "jobs": {"task": "billing.core.jobs.run_jobs", "schedule": SWEEP_SECONDS},
             "ledger": {"task": "billing.rating.tasks.check_recent_ledger", "schedule": LEDGER_SECONDS},

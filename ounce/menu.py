@@ -5,12 +5,15 @@ from typing import Any
 from django.apps import apps
 from django.urls import reverse_lazy
 
+# Until this model has a row, the app's other pages stay out of the way.
+_FIRST_ROWS = {"calls": "peer", "interconnect": "partner"}
 
-def _carries_calls(request: Any) -> bool:
-    """Until a peer is registered, the other pages about calls stay out of the way."""
-    if not hasattr(request, "carries_calls"):
-        request.carries_calls = apps.get_model("calls.Peer").objects.exists()
-    return bool(request.carries_calls)
+
+def _is_in_use(request: Any, app: str) -> bool:
+    known = vars(request).setdefault("apps_in_use", {})
+    if app not in known:
+        known[app] = app not in _FIRST_ROWS or apps.get_model(app, _FIRST_ROWS[app]).objects.exists()
+    return bool(known[app])
 
 
 def _page(title: str, icon: str, model: str, url: str = "", verbs: str = "view change") -> dict[str, Any]:
@@ -24,7 +27,7 @@ def _page(title: str, icon: str, model: str, url: str = "", verbs: str = "view c
 
     def shows(request: Any) -> bool:
         allowed = not needs or any(map(request.user.has_perm, needs))
-        return allowed and (app != "calls" or name == "peer" or _carries_calls(request))
+        return allowed and (model == "calls.peer" or _is_in_use(request, app))
 
     return {
         "title": title,
@@ -102,6 +105,21 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("CDR files", "folder_zip", "calls.cdrfile"),
         ("CDR streams", "conveyor_belt", "calls.stream"),
         ("Fault log", "error", "calls.fault"),
+    ],
+    "Interconnect": [
+        ("Settlement", "handshake", "interconnect.statement", "settlement"),
+        ("Partners", "cell_tower", "interconnect.partner"),
+        ("Partner warnings", "warning", "interconnect.notice"),
+        ("Partner calls", "phone_in_talk", "interconnect.partnercall"),
+        ("Rejected calls", "phone_missed", "interconnect.callreject"),
+        ("Outages and faults", "build", "interconnect.incident"),
+        ("Call prices", "price_change", "interconnect.callpricerow", "scale call_prices"),
+        ("Exchange rates", "currency_exchange", "interconnect.exchangerate"),
+        ("Origin prefixes", "public", "interconnect.originprefix"),
+        ("Origin groups", "workspaces", "interconnect.origingroup"),
+        ("Prefix tables", "table", "interconnect.prefixtable"),
+        ("Number ranges", "123", "interconnect.numberrange"),
+        ("Dialling rules", "dialpad", "interconnect.diallingrule"),
     ],
     "Directories": [
         ("Branches", "apartment", "core.branch"),

@@ -51,6 +51,7 @@ INSTALLED_APPS = [
     "billing.rating",
     "billing.invoicing",
     "billing.calls",
+    "billing.interconnect",
     "billing.tables",
     "collectors.radius",
     "collectors.snmp",

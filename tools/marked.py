@@ -41,7 +41,7 @@ def marked_in_python(tree: ast.AST) -> Iterator[Text]:
 def audited_in_python(tree: ast.AST) -> Iterator[Text]:
     """The codes of audited actions, and the names of their details."""
     for call in ast.walk(tree):
-        if isinstance(call, ast.Call) and called(call) in ("audit", "_change"):
+        if isinstance(call, ast.Call) and called(call) in ("audit", "_audit", "_change"):
             yield from (Text(str(code.value)) for code in call.args[1:2] if isinstance(code, ast.Constant))
             yield from (Text(detail.arg.replace("_", " ")) for detail in call.keywords if detail.arg)
 

@@ -16,7 +16,7 @@ from tools.marked import MARKERS, called
 _SILENT_CALLS = re.compile(
     r"debug|info|warning|error|exception|execute|lock_\w+|session_lock|read_sessions|ContextVar|RunSQL|Index|"
     r"r?split|r?partition|compile|sub|replace|startswith|endswith|removeprefix|removesuffix|encode|"
-    r"Report|Integer|Enumerated|\w+Field|ForeignKey|TypeVar|cast|getattr|hasattr|NotImplementedError|AssertionError"
+    r"KeyedTable|MonthlyTable|Report|Integer|Enumerated|\w+Field|ForeignKey|TypeVar|cast|getattr|hasattr|NotImplementedError|AssertionError"
 )
 _SILENT_KEYWORDS = {"help_text", "verbose_name", "label", "description", "headers", "attrs", "unit", "key", "held"}
 _SILENT_NAMES = re.compile(r"__\w+__|verbose_name\w*|search_help_text|_?[A-Z_]*(COLUMNS|FIELDS|APPS|SQL|CLASSES)")

@@ -29,7 +29,7 @@ NOT_ON_PAGES = (
     *("ounce/management/*", "ounce/demo/*"),
     *(f"ounce/{name}.py" for name in ("broker", "celery", "cli", "config", "database", "health", "postgres")),
     *("ounce/settings.py", "ounce/supervisor.py"),
-    *("billing/invoicing/pdf.py", "billing/tables/catalogue.py", "collectors/netflow/capture.py"),
+    *("*/pdf.py", "*_api.py", "billing/tables/catalogue.py", "collectors/netflow/capture.py"),
     *("billing/core/units.py", "billing/tables/words.py", "billing/tables/dumping.py", "billing/tokens/repeats.py"),
     *("collectors/sockets.py", "collectors/radius/detail*.py", "collectors/diameter/dictionary.py", "ounce/voice.py"),
 )
@@ -42,6 +42,7 @@ UNFOUND = (
     *(f"{column} {{0}}" for column in ("connection type", "client type", "day class", "time class")),
     *("{0}: {1}%", "{0} port {1}", "{0} from {1} (draft)", "VAT, {0}%", "{0} record {1} of {2}"),
     *("datagrams", "flows", "reports", "polls"),
+    *("calls.reprocessed", "calls.status_set"),
 )
 # Style classes, keys, routes and FTP replies that read as prose.
 NOT_TEXT = re.compile(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 
-def bars(labels: Iterable[str], series: Mapping[str, Iterable[Decimal | int]]) -> str:
-    """The value of a canvas's data-bars attribute. Templates escape it like any text."""
-    values = [[name, [f"{value:.3f}" for value in figures]] for name, figures in series.items()]
-    return json.dumps({"labels": list(labels), "series": values})
+def bars(labels: Iterable[str], series: Mapping[str, Iterable[Decimal | int | None]], alarming: str = "") -> str:
+    """The value of a canvas's data-bars attribute. Templates escape it like any text. One series may be red."""
+    values = [[name, [None if one is None else f"{one:.3f}" for one in figures]] for name, figures in series.items()]
+    return json.dumps({"labels": list(labels), "series": values, "alarming": alarming})

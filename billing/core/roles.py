@@ -22,7 +22,7 @@ class Rights(NamedTuple):
 
 
 # Staff, their tokens and others' jobs are for superusers.
-_APPS = "core network tariffs subscribers usage rating invoicing calls tables radius snmp aggregator"
+_APPS = "core network tariffs subscribers usage rating invoicing calls interconnect tables radius snmp aggregator"
 _VIEW = [f"{app}.view_*" for app in _APPS.split()]
 _JOBS = ["core.*_job"]
 
@@ -30,7 +30,7 @@ ROLES = {
     BILLING_ADMIN: Rights(
         [
             *_VIEW,
-            *("core.*", "tariffs.*", "subscribers.*", "usage.*", "rating.*", "invoicing.*"),
+            *("core.*", "tariffs.*", "subscribers.*", "usage.*", "rating.*", "invoicing.*", "interconnect.*"),
             *("network.*_networkclass", "network.*_profile*", "aggregator.change_segment", "tables.add_upload"),
         ],
         _JOBS,
@@ -43,6 +43,7 @@ ROLES = {
             "usage.change_reject",
             "usage.change_usagerecord",
             "rating.add_package",
+            "interconnect.change_callreject",
             "tables.add_upload",
         ],
         _JOBS,
@@ -54,13 +55,14 @@ ROLES = {
                 "network.*",
                 "aggregator.*",
                 "calls.*",
+                *(f"interconnect.*_{name}" for name in ("identifier", "diallingrule", "numberrange", "incident")),
                 "core.change_alarm",
                 "subscribers.*_address",
                 "subscribers.*_port",
                 "tables.add_upload",
             ),
         ],
-        [*_JOBS, "invoicing.*"],
+        [*_JOBS, "invoicing.*", "interconnect.*_statement"],
     ),
     READ_ONLY: Rights(_VIEW, _JOBS),
 }

@@ -2,7 +2,8 @@
 
 import io
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -42,13 +43,13 @@ class _Pages(FPDF):
         for text in filter(None, texts):
             self.multi_cell(0, size / 2, text.replace("\r", ""), new_x="LMARGIN", new_y="NEXT", align="L")
 
-    def grid(self, columns: dict[str, int], rows: Iterable[Sequence[object]]) -> None:
-        """The last three columns are figures."""
+    def grid(self, columns: dict[str, int], rows: Iterable[Sequence[object]], figures: int = 3) -> None:
+        """The last columns are figures."""
         self.set_font("Inter", "", 9)
         self.set_draw_color(200)
         with self.table(
             col_widths=tuple(columns.values()),
-            text_align=("LEFT",) * (len(columns) - 3) + ("RIGHT",) * 3,
+            text_align=("LEFT",) * (len(columns) - figures) + ("RIGHT",) * figures,
             borders_layout="HORIZONTAL_LINES",
             headings_style=FontFace(emphasis="BOLD"),
             line_height=5.5,
@@ -57,18 +58,26 @@ class _Pages(FPDF):
                 table.row([" ".join(str(cell).split())[:LONGEST_CELL] for cell in row])
 
 
-def invoice_pdf(document: Document) -> bytes:
-    invoice, period, lines, totals, days = document
-    operator, pdf = period.operator, _Pages(format="A4")
+@contextmanager
+def new_pages(title: str, orientation: str = "portrait") -> Iterator[_Pages]:
+    """A document under its heading. The fonts' files last only as long as the block, so its output belongs there."""
+    pdf = _Pages(orientation, format="A4")
     with TemporaryDirectory() as folder:
         for style, name in _FONTS.items():
             (path := Path(folder) / f"{name}.ttf").write_bytes(_unpacked(name))
             pdf.add_font("Inter", style, path)
         pdf.alias_nb_pages("")  # a user's "{nb}" stays text
-        pdf.set_title(str(invoice))
+        pdf.set_title(title)
         pdf.set_margins(18, 18)
         pdf.add_page()
-        pdf.lines(str(invoice), size=18, bold=True)
+        pdf.lines(title, size=18, bold=True)
+        yield pdf
+
+
+def invoice_pdf(document: Document) -> bytes:
+    invoice, period, lines, totals, days = document
+    operator = period.operator
+    with new_pages(str(invoice)) as pdf:
         pdf.lines(f"For {period}, issued on {localdate(period.closed_at)}")
         pdf.ln(5)
         pdf.lines(operator.get("name", ""), bold=True)

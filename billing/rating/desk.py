@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
 from django.db import connection, transaction
-from django.db.models import Count, Sum
+from django.db.models import Count, QuerySet, Sum
 
 from billing.core.errors import Refusal
 from billing.core.progress import progress_bar
@@ -78,7 +78,7 @@ def group_rejects(records: Records, listed: int = CAUSES_LISTED) -> list[StatusG
     return list(groups.values())
 
 
-def select(records: Records, most: int = MOST_SELECTED) -> list[int]:
+def select(records: QuerySet[Any], most: int = MOST_SELECTED) -> list[int]:
     """The ids for a job: those of the records that have no charge now, so that later arrivals are left alone."""
     ids = list(unrated(records).order_by().values_list("id", flat=True)[: most + 1])
     if len(ids) > most:

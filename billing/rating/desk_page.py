@@ -30,8 +30,9 @@ from billing.usage.finding import find_records
 from billing.usage.models import Reject, SetBy, Status, UsageRecord
 
 STATUS, SOURCE, NAS = "status__code__exact", "source__exact", "nas__id__exact"
-IN_THE_BAR = STATUS, SOURCE, NAS, "since", "until", "q"
 CAUSES_OF_ONE_STATUS = 25
+# By its name in the query, each drop-down list's title and options.
+Choices = dict[str, tuple[Any, Any]]
 
 
 class Dates(admin.ListFilter):
@@ -68,17 +69,46 @@ class Dates(admin.ListFilter):
         return queryset
 
 
-class UsagePage(ReadOnlyPage):
-    list_display = ["identifier", "subscriber", "start", "network_class", "received", "sent", "code", "next_step"]
+def status_choices(*, rejects_only: bool) -> tuple[Any, Any]:
+    statuses = Status.objects.filter(code__lt=0) if rejects_only else Status.objects.all()
+    return _("Status"), [(one.code, f"{one.code} {translated(one.meaning) or one.name}") for one in statuses]
+
+
+class DeskPage(ReadOnlyPage):
+    """A long list of rows that have a status, with its filters in a bar above it."""
+
     list_filter = [Dates]
+    ordering = ["-id"]
+    show_full_result_count = False
+
+    def choices_in_the_bar(self) -> Choices:
+        raise NotImplementedError
+
+    def above_the_list(self, request: HttpRequest, rows: QuerySet[Any]) -> dict[str, object]:
+        return {}
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        query, choices = request.GET.copy(), self.choices_in_the_bar()
+        for name in (in_the_bar := [*choices, "since", "until", "q"]):
+            if not query.get(name, "").strip():
+                query.pop(name, None)
+        request.GET = query  # type: ignore[assignment]
+        response = super().changelist_view(request, extra_context)
+        if "cl" in (context := getattr(response, "context_data", None) or {}):
+            context["selects"] = [(name, one[0], options(one[1], query.get(name))) for name, one in choices.items()]
+            context["other_filters"] = [item for item in query.items() if item[0] not in (*in_the_bar, "p", "o", "e")]
+            context |= self.above_the_list(request, context["cl"].queryset)
+        return response
+
+
+class UsagePage(DeskPage):
+    list_display = ["identifier", "subscriber", "start", "network_class", "received", "sent", "code", "next_step"]
     list_select_related = ["subscription", "network_class"]
     search_fields = ["identifier"]
     fields = [
         *("status", "why", "next_step", "set_by", "source", "identifier", "nas", "subscriber", "start", "end"),
         *("network_class", "received", "sent", "seconds", "first_said", "reference", "stored_at"),
     ]
-    ordering = ["-id"]
-    show_full_result_count = False
     actions: list[Any] = [*desk_actions.FOR_REJECTS, desk_actions.cancel_by_order]
     change_list_template = "admin/desk/list.html"
     change_form_outer_before_template = "admin/desk/record_actions.html"  # type: ignore[assignment]
@@ -90,32 +120,11 @@ class UsagePage(ReadOnlyPage):
     def get_search_results(self, request: HttpRequest, queryset: Records, search_term: str) -> tuple[Records, bool]:
         return find_records(queryset, term) if (term := search_term.strip()) else queryset, False
 
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
-        query = request.GET.copy()
-        for name in IN_THE_BAR:
-            if not query.get(name, "").strip():
-                query.pop(name, None)
-        request.GET = query  # type: ignore[assignment]
-        response = super().changelist_view(request, extra_context)
-        if "cl" in (context := getattr(response, "context_data", None) or {}):
-            context |= self.above_the_list(request, context["cl"].queryset)
-        return response
-
-    def above_the_list(self, request: HttpRequest, records: Records) -> dict[str, object]:
-        statuses = Status.objects.filter(code__lt=0) if self.model is Reject else Status.objects.all()
-        choices = {
-            SOURCE: (_("Source"), Source.choices),
-            STATUS: (
-                _("Status"),
-                [(one.code, f"{one.code} {translated(one.meaning) or one.name}") for one in statuses],
-            ),
-            NAS: (_("NAS"), Nas.objects.values_list("id", "name")),
-        }
+    def choices_in_the_bar(self) -> Choices:
         return {
-            "selects": [
-                (name, title, options(found, request.GET.get(name))) for name, (title, found) in choices.items()
-            ],
-            "other_filters": [item for item in request.GET.items() if item[0] not in (*IN_THE_BAR, "p", "o", "e")],
+            SOURCE: (_("Source"), Source.choices),
+            STATUS: status_choices(rejects_only=self.model is Reject),
+            NAS: (_("NAS"), Nas.objects.values_list("id", "name")),
         }
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
@@ -197,8 +206,8 @@ class RejectPage(UsagePage):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Reject]:
         return Reject.objects.filter(status__lt=0).order_by("-id")
 
-    def above_the_list(self, request: HttpRequest, records: Records) -> dict[str, object]:
+    def above_the_list(self, request: HttpRequest, rows: Records) -> dict[str, object]:
         listed = CAUSES_OF_ONE_STATUS if STATUS in request.GET else CAUSES_LISTED
-        groups = [] if records.query.is_empty() else group_rejects(records, listed)
+        groups = [] if rows.query.is_empty() else group_rejects(rows, listed)
         titled = [(group, [(cause, fix_title(cause.example)) for cause in group.causes]) for group in groups]
-        return super().above_the_list(request, records) | {"groups": titled}
+        return {"groups": titled}

@@ -49,14 +49,14 @@ def load_tariffs(instead: Mapping[str, list[models.ScaleVersion]] | None = None)
         clock=local_clock(),
         services={row[0]: ServiceTerms(*row[1:]) for row in services},
         plans={plan[0]: PlanTerms(*plan[1:4], plan[4] or default_profile, plan[5]) for plan in plans},
-        calendars=_calendars(),
+        calendars=load_calendars(),
         schedules=load_schedules(),
         package_kinds=kinds,
         grants=[_grant(grant, kinds) for grant in PackageGrant.objects.all() if grant.package_type_id in kinds],
-        classifier=_scale(models.ClassifierRow, versions, int),
-        prices=_scale(models.PriceRow, versions, cache(parse_tiers)),
-        discounts=_scale(models.DiscountRow, versions, lambda coefficient: coefficient.normalize()),
-        package_contents=_scale(models.PackageContentRow, versions, lambda value: value),
+        classifier=load_scale(models.ClassifierRow, versions, int),
+        prices=load_scale(models.PriceRow, versions, cache(parse_tiers)),
+        discounts=load_scale(models.DiscountRow, versions, lambda coefficient: coefficient.normalize()),
+        package_contents=load_scale(models.PackageContentRow, versions, lambda value: value),
         default_class=NetworkClass.objects.filter(default=True).values_list("id", flat=True).first(),
         isg_classes=dict(NetworkClass.objects.exclude(isg_service="").order_by("-id").values_list("isg_service", "id")),
         closed_until=span(closed_until, None)[0],
@@ -103,7 +103,7 @@ def load_schedules() -> dict[int, list[tuple[int, int]]]:
     return dict(schedules)
 
 
-def _calendars() -> dict[int, DayClasses]:
+def load_calendars() -> dict[int, DayClasses]:
     listed: dict[int, dict[date, int]] = defaultdict(dict)
     for calendar, day, day_class in models.CalendarDay.objects.values_list("calendar", "date", "day_class"):
         listed[calendar][day] = day_class
@@ -117,7 +117,7 @@ def _grant(grant: PackageGrant, kinds: dict[int, PackageKind]) -> Grant:
     return Grant(grant.pk, kind, quantity, grant.every, grant.prorate, *dates, *holder)
 
 
-def _scale(
+def load_scale(
     model: type[models.ScaleRow], scales: Mapping[str, list[models.ScaleVersion]], read: Callable[[Any], V]
 ) -> Scale[V]:
     versions = scales[model.SCALE]

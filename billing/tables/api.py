@@ -10,6 +10,7 @@ from billing.core.api.serializers import Strict
 from billing.core.api.views import Endpoint, operation
 from billing.network.models import Nas, NetworkClass
 from billing.subscribers.models import Source
+from billing.tables import interconnect_api
 from billing.tables.usage import BadCell, usage_record
 from billing.usage.actions import store_batch
 from billing.usage.api import bytes_field, seconds_field
@@ -59,4 +60,4 @@ class UsageBatches(Endpoint):
         return {"added": added, "seen_before": len(records) - added}
 
 
-ROUTES = {"usage-batches": UsageBatches}
+ROUTES = {"usage-batches": UsageBatches, **interconnect_api.ROUTES}

@@ -5,6 +5,7 @@ from billing.invoicing.models import Operator, VatRate
 from billing.network import models as network
 from billing.rating.models import Package, PackageGrant
 from billing.subscribers import models as subscribers
+from billing.tables import interconnect
 from billing.tables.keyed import KeyedTable
 from billing.tables.names import Model
 from billing.tables.scales import ScaleTable
@@ -77,6 +78,7 @@ _IN_ORDER: list[Table] = [
         "subscription service | from to",
         key="subscription_id service_id valid_from",
     ),
+    *interconnect.TABLES,
     *map(ScaleTable, tariffs.SCALES.values()),
     KeyedTable(
         "package_grants",

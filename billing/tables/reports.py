@@ -10,6 +10,7 @@ from billing.calls import report as calls
 from billing.core.clock import FOREVER, moment, next_month, span
 from billing.core.errors import Refusal
 from billing.core.zone import local_clock
+from billing.interconnect import report as interconnect
 from billing.invoicing.models import Invoice, InvoiceLine
 from billing.rating import ledger
 from billing.rating.engine.grants import package_end
@@ -104,6 +105,7 @@ REPORTS = {
     "packages": Report("subscription package_type from to volume remaining", _packages),
     "invoices": Report("month account net vat total number", _invoices),
     "calls": Report(calls.COLUMNS, calls.call_rows),
+    **{name: Report(*report) for name, report in interconnect.REPORTS.items()},
     "revenue": Report("month revenue_group net", _revenue),
     "ledger": Report(" ".join(["day source nas", *ledger.BYTES, *ledger.LOSSES, "imbalance"]), _ledger),
     "sources": Report("month subscription billed_source billed_bytes other_source other_bytes percent", _sources),

@@ -41,13 +41,27 @@ def keep_upload(user: User, files: Sequence["File[bytes]"], options: Options) ->
     for position, file in enumerate(files):
         file.seek(0)
         while chunk := file.read(_PIECE_BYTES):
-            Piece.objects.create(upload=upload, file=position, data=base64.b64encode(zlib.compress(chunk, 1)).decode())
+            _keep_piece(upload, position, chunk)
     return upload
+
+
+def extend_upload(upload: Upload, more: bytes) -> Upload:
+    """Its last file, for a sender whose requests are too small to hold it whole. The caller has locked it."""
+    upload.size += len(more)
+    if upload.size > MOST_MB * MEGABYTE:
+        raise Refusal(f"An upload holds {MOST_MB} MB at most.")
+    _keep_piece(upload, len(upload.names) - 1, more)
+    upload.save()
+    return upload
+
+
+def _keep_piece(upload: Upload, file: int, data: bytes) -> None:
+    Piece.objects.create(upload=upload, file=file, data=base64.b64encode(zlib.compress(data, 1)).decode())
 
 
 @transaction.atomic
 def previewing(user: User, upload: int) -> dict[str, int]:
-    kept = _locked(user, upload)
+    kept = locked(user, upload)
     if not kept.loaded_at:
         kept.outcome = _try(kept, dry_run=True)
         kept.save()
@@ -57,7 +71,7 @@ def previewing(user: User, upload: int) -> dict[str, int]:
 @transaction.atomic
 def loading(user: User, upload: int) -> dict[str, int]:
     """Only if it does what the preview showed. Otherwise the upload gets a new preview."""
-    kept = _locked(user, upload)
+    kept = locked(user, upload)
     if not kept.loaded_at:
         with transaction.atomic():
             outcome = _try(kept, dry_run=False)
@@ -72,20 +86,20 @@ def loading(user: User, upload: int) -> dict[str, int]:
     return {"upload": upload}
 
 
-def _locked(user: User, upload: int) -> Upload:
+def locked(user: User, upload: int) -> Upload:
     if kept := Upload.objects.select_for_update().filter(pk=upload, user=user).first():
         return kept
     raise Refusal("The upload is gone. Send the files again.")
 
 
 def _try(upload: Upload, dry_run: bool) -> dict[str, Any]:
-    with _unpacked(upload) as folder:
+    with unpacked(upload) as folder:
         paths = [folder / name for name in upload.names]
         return _as_json(try_loading(upload.user, paths, Options(**upload.options), dry_run, folder))
 
 
 @contextmanager
-def _unpacked(upload: Upload) -> Iterator[Path]:
+def unpacked(upload: Upload) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="ounce-upload-") as folder:
         for position, name in enumerate(upload.names):
             pieces = upload.pieces.filter(file=position).order_by("id").values_list("data", flat=True)

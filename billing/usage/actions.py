@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
+from typing import Any, TypeVar
 
 from django.contrib.auth.models import User
 from django.db import transaction
@@ -16,19 +17,22 @@ from billing.usage.models import ClassCheck, SetBy, Status, UsageRecord
 from billing.usage.store import NewUsage, TallyKey, add_tallies, announce_waiting, count_bytes, store_usage
 
 Records = QuerySet[UsageRecord]
+# Usage records or partners' calls, which have the same columns for their status.
+Judged = TypeVar("Judged", bound=QuerySet[Any])
 IDS_AUDITED = 1000
 WAITING = {"status": Code.STATUS_NEW, "reason": "", "set_by": SetBy.RATING}
 
 
-def unrated(records: Records) -> Records:
+def unrated(records: Judged) -> Judged:
     return records.exclude(status__in=[Code.RATED, Code.STATUS_NEW])
 
 
-def _change(user: User | None, action: str, records: Records, **values: object) -> int:
+def _change(user: User | None, action: str, records: QuerySet[Any], **values: object) -> int:
     ids = list(records.values_list("id", flat=True)[:IDS_AUDITED])
     before = dict(records.order_by().values_list("status").annotate(Count("id")))
     changed = records.update(cause=None, **values)
     if changed:
+        action = action if records.model._meta.app_label == "usage" else action.replace("usage", "calls")
         audit(user, action, count=changed, records=ids, statuses_before=before, **values)
     return changed
 
@@ -42,14 +46,14 @@ def store_batch(user: User | None, records: list[NewUsage]) -> int:
 
 
 @transaction.atomic
-def reprocess(user: User | None, records: Records) -> int:
+def reprocess(user: User | None, records: QuerySet[Any]) -> int:
     """Send back for rating those of the records that have no charge. Returns how many."""
     announce_waiting()
     return _change(user, "usage.reprocessed", unrated(records), **WAITING)
 
 
 @transaction.atomic
-def set_status(user: User | None, records: Records, status: Status, reason: str) -> int:
+def set_status(user: User | None, records: QuerySet[Any], status: Status, reason: str) -> int:
     """Write records off or postpone them. Rated ones are left alone."""
     if status.code in (Code.RATED, Code.STATUS_NEW):
         raise Refusal(f"Only rating can set the status {status}.")

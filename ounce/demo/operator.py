@@ -21,6 +21,7 @@ from ounce.demo import addresses
 from ounce.demo.addresses import BY_MINUTE, BY_VOLUME, DYNAMIC, ON_PORTS, SUBSCRIBERS, UNHELD, ipv4_of, ipv6_of
 from ounce.demo.exchange import set_up_exchange
 from ounce.demo.home import shared_secret, switch_port
+from ounce.demo.partner import set_up_partner
 
 Table = tuple[str, list[list[object]]]
 
@@ -48,6 +49,7 @@ def set_up_demo() -> str:
             currency="EUR",
         )
     set_up_exchange()
+    set_up_partner(timezone.localdate())
     user, _ = User.objects.get_or_create(username="admin", defaults={"is_staff": True, "is_superuser": True})
     password = secrets.token_hex(8)
     user.set_password(password)

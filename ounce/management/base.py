@@ -16,8 +16,11 @@ from django.db.models import Count
 
 from aggregator.setup import Setup
 from billing.core.clock import seconds
+from billing.core.errors import Refusal
 from billing.core.zone import local_clock
+from billing.interconnect.models import Partner, PartnerCall
 from billing.tables.dates import Dates
+from billing.tables.problems import nearest
 from billing.tables.writing import write_csv
 from billing.usage.models import UsageRecord
 from ounce import config, database
@@ -95,7 +98,17 @@ def day_argument(text: str) -> date:
     return day.date
 
 
+def partner_named(name: str) -> Partner:
+    if partner := Partner.objects.filter(name=name.encode(errors="replace").decode()).first():
+        return partner
+    hint = nearest(name, Partner.objects.values_list("name", flat=True))
+    raise Refusal(f"There is no partner {name!r}{hint or '.'}")
+
+
 def rejects_left() -> str:
-    counts = UsageRecord.objects.filter(status__lt=0).values_list("status", "status__name").annotate(Count("id"))
-    listed = ", ".join(f"{count} {name} ({code})" for code, name, count in counts.order_by("-status"))
-    return f"Rejects: {listed or 'none'}."
+    usage, calls = (
+        ", ".join(f"{count} {name} ({code})" for code, name, count in counts.order_by("-status"))
+        for model in (UsageRecord, PartnerCall)
+        for counts in [model.objects.filter(status__lt=0).values_list("status", "status__name").annotate(Count("id"))]
+    )
+    return f"Rejects: {usage or 'none'}." + (f" Rejected calls: {calls}." if calls else "")

@@ -21,6 +21,7 @@ from billing.tokens.models import Token
 from collectors.snmp.models import PolledPort
 from tests.access_server import START, report
 from tests.billing.calls.rows import make_rows as make_call_rows
+from tests.billing.interconnect.rows import make_rows as make_partner_rows
 from tests.tables import MB, RADIUS_OPERATOR, usage
 
 NOW = "2026-02-14 10:00+02:00"
@@ -145,6 +146,7 @@ def filled(operator, access_server, api):
     )
     Operator.objects.create(name="Example", currency="EUR")
     access_server.send(report(START, user="ann"))
+    make_partner_rows()
     rate_all()
     close_month(api.user, date(2026, 1, 1))
     for subscription in Subscription.objects.all():

@@ -96,11 +96,11 @@ class ScaleRow(models.Model):
         return [stored[name] for name in (*cls.COLUMNS, cls.VALUE)]
 
 
-def _cell(model: type[models.Model]) -> Any:
+def named_cell(model: type[models.Model]) -> Any:
     return models.ForeignKey(model, models.PROTECT, null=True, blank=True, related_name="+", db_index=False)
 
 
-def _distinct(scale: str, columns: tuple[str, ...]) -> models.UniqueConstraint:
+def distinct_rows(scale: str, columns: tuple[str, ...]) -> models.UniqueConstraint:
     return models.UniqueConstraint(
         fields=["version", *columns],
         name=f"distinct_{scale}_rows",
@@ -127,13 +127,13 @@ PACKAGE_CONTENT_COLUMNS = ("package_type", "service")
 class ClassifierRow(ScaleRow):
     SCALE, COLUMNS, VALUE = "classifier", CLASSIFIER_COLUMNS, "service"
 
-    plan = _cell(Plan)
-    network_class = _cell(NetworkClass)
+    plan = named_cell(Plan)
+    network_class = named_cell(NetworkClass)
     direction = models.CharField(max_length=3, choices=[("in", "in"), ("out", "out")], blank=True)
     service = models.ForeignKey(Service, models.PROTECT, related_name="+")
 
     class Meta:
-        constraints = [_distinct("classifier", CLASSIFIER_COLUMNS)]
+        constraints = [distinct_rows("classifier", CLASSIFIER_COLUMNS)]
 
     def clean(self) -> None:
         if self.service_id and self.service.unit not in UNIT_SIZE:
@@ -143,18 +143,18 @@ class ClassifierRow(ScaleRow):
 class PriceRow(ScaleRow):
     SCALE, COLUMNS, VALUE = "prices", PRICE_COLUMNS, "price"
 
-    service = _cell(Service)
-    technological_service = _cell(Service)
-    plan = _cell(Plan)
-    connection_type = _cell(ConnectionType)
-    client_type = _cell(ClientType)
-    branch = _cell(Branch)
-    day_class = _cell(DayClass)
-    time_class = _cell(TimeClass)
+    service = named_cell(Service)
+    technological_service = named_cell(Service)
+    plan = named_cell(Plan)
+    connection_type = named_cell(ConnectionType)
+    client_type = named_cell(ClientType)
+    branch = named_cell(Branch)
+    day_class = named_cell(DayClass)
+    time_class = named_cell(TimeClass)
     price = models.CharField(max_length=2000, help_text="A price a unit, or tiers: 25600=>0; 34816=>0.48; []=>0")
 
     class Meta:
-        constraints = [_distinct("prices", PRICE_COLUMNS)]
+        constraints = [distinct_rows("prices", PRICE_COLUMNS)]
 
     def clean(self) -> None:
         super().clean()
@@ -169,28 +169,28 @@ class DiscountRow(ScaleRow):
     SCALE, COLUMNS, VALUE = "discounts", DISCOUNT_COLUMNS, "coefficient"
 
     technological_service = models.ForeignKey(Service, models.PROTECT, related_name="+")
-    service = _cell(Service)
-    plan = _cell(Plan)
-    access_zone = _cell(AccessZone)
-    client_type = _cell(ClientType)
-    branch = _cell(Branch)
+    service = named_cell(Service)
+    plan = named_cell(Plan)
+    access_zone = named_cell(AccessZone)
+    client_type = named_cell(ClientType)
+    branch = named_cell(Branch)
     coefficient = models.DecimalField(
         max_digits=26, decimal_places=20, validators=[MinValueValidator(0)], help_text="0.9 takes 10% off."
     )
 
     class Meta:
-        constraints = [_distinct("discounts", DISCOUNT_COLUMNS)]
+        constraints = [distinct_rows("discounts", DISCOUNT_COLUMNS)]
 
 
 class PackageContentRow(ScaleRow):
     SCALE, COLUMNS, VALUE = "package_contents", PACKAGE_CONTENT_COLUMNS, "value"
 
     package_type = models.ForeignKey(PackageType, models.PROTECT, related_name="+")
-    service = _cell(Service)
+    service = named_cell(Service)
     value = models.DecimalField(max_digits=20, decimal_places=8, help_text="Above 0: the service draws on the type.")
 
     class Meta:
-        constraints = [_distinct("package_contents", PACKAGE_CONTENT_COLUMNS)]
+        constraints = [distinct_rows("package_contents", PACKAGE_CONTENT_COLUMNS)]
 
 
 USAGE_SCALES: dict[str, type[ScaleRow]] = {

@@ -1,6 +1,7 @@
 from typing import Any
 
 from aggregator.service import aggregate_all, reclass_all
+from billing.interconnect.tariffer import rate_all_calls
 from billing.network.models import UnknownSender
 from billing.rating.tariffer import rate_all
 from billing.usage.leases import reprocess_leased
@@ -18,7 +19,8 @@ class Command(OunceCommand):
         rated = rate_all()
         reclass_all(aggregator_setup())
         rated += rate_all()
-        self.stdout.write(f"{stored} records from flows; {rated} went through rating. {rejects_left()}")
+        calls = f" So did {count} calls." if (count := rate_all_calls()) else ""
+        self.stdout.write(f"{stored} records from flows; {rated} went through rating.{calls} {rejects_left()}")
         for sender in UnknownSender.objects.all()[:SENDERS_NAMED]:
             what = "Flows" if sender.sends == sender.Sends.FLOWS else "RADIUS reports"
             self.say(f"{what} from {sender.address} are not billed. {sender.reason}")

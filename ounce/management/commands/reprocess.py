@@ -1,8 +1,12 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from django.db.models import Q
+
 from aggregator.service import reclass_all
 from billing.core.errors import Refusal
+from billing.interconnect.models import PartnerCall
+from billing.interconnect.tariffer import rate_all_calls
 from billing.rating.tariffer import rate_all
 from billing.usage.actions import reprocess
 from billing.usage.codes import Code
@@ -17,14 +21,15 @@ class Command(OunceCommand):
         parser.add_argument("--status", type=int, metavar="N", help="only records with this status, whoever set it")
 
     def handle(self, status: int | None, **options: Any) -> None:
-        records = UsageRecord.objects.filter(status__lt=0, set_by=SetBy.RATING)
+        chosen = Q(status__lt=0, set_by=SetBy.RATING)
         if status == Code.RATED:
             raise Refusal("Rated records cannot be reprocessed. To price them again, use `ounce rerate YYYY-MM`.")
         if status is not None:
             if not Status.objects.filter(code=status).exists():
                 raise Refusal(f"There is no status {status}.")
-            records = UsageRecord.objects.filter(status=status)
-        count = reprocess(None, records)
+            chosen = Q(status=status)
+        count = sum(reprocess(None, model.objects.filter(chosen)) for model in (UsageRecord, PartnerCall))
+        rate_all_calls()
         rate_all()
         reclass_all(aggregator_setup())
         rate_all()

@@ -5,6 +5,7 @@ from typing import Any
 
 from aggregator.service import reclass_all
 from billing.core.units import plain
+from billing.interconnect.desk import rerate_calls
 from billing.rating.rerating import rerate
 from billing.rating.tariffer import rate_all
 from ounce.management.base import OunceCommand, aggregator_setup, month_argument, rejects_left
@@ -25,4 +26,5 @@ class Command(OunceCommand):
         for name in sorted(result.before.keys() | result.after.keys()):
             before, after = (plain(totals.get(name, Decimal())) for totals in (result.before, result.after))
             self.stdout.write(f"{name}: {before} before, {after} after")
-        self.stdout.write(f"{result.records} records replayed. {rejects_left()}")
+        calls = f" and {count} calls" if (count := rerate_calls(None, month)) else ""
+        self.stdout.write(f"{result.records} records{calls} replayed. {rejects_left()}")

@@ -19,6 +19,7 @@ from collectors.snmp.models import PolledPort, Reading
 from tests.access_server import START, report
 from tests.billing.admin.visiting import DAY, HOSTILE, NOW
 from tests.billing.calls import rows as calls
+from tests.billing.interconnect import rows as interconnect
 from tests.results import statuses
 from tests.tables import MB, usage
 
@@ -70,6 +71,7 @@ def everything(filled, admin_user):
     )
     Job.objects.create(title=HOSTILE, user=admin_user, arguments={}, state="failed", error=HOSTILE)
     calls.make_rows()
+    interconnect.make_rows(HOSTILE)
     Group.objects.create(name="Auditors")
     for version in ScaleVersion.objects.all():
         copy_to_draft(None, version)

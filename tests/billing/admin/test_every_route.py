@@ -37,6 +37,12 @@ RIGHTS = {
         ("network_networkclass", "network_profile", "network_profileprefix"),
         (ALL, {BILLING, NETWORK}, {BILLING, NETWORK}),
     ),
+    "interconnect": (ALL, {BILLING}, {BILLING}),
+    "interconnect_callreject": (ALL, {BILLING, SUPPORT}, NONE),
+    **dict.fromkeys(
+        (f"interconnect_{name}" for name in ("identifier", "diallingrule", "numberrange", "incident")),
+        (ALL, {BILLING, NETWORK}, {BILLING, NETWORK}),
+    ),
     **dict.fromkeys(("radius", "snmp", "aggregator"), (ALL, NONE, NONE)),
 }
 ALSO_ADD = {"rating_package": {SUPPORT}}
@@ -64,6 +70,11 @@ ROUTES = {
     **dict.fromkeys(("admin:test_connection", "admin:find_interfaces"), ("network_nas", {NETWORK})),
     **dict.fromkeys(("admin:close_cdr_file", "admin:try_cdr_server"), ("calls_stream", {NETWORK})),
     "admin:download_cdr_file": ("calls_cdrfile", ALL),
+    "settlement": ("", NOT_NETWORK),
+    **dict.fromkeys(("partner", "partner_quality"), ("interconnect_partner", ALL)),
+    **dict.fromkeys(("statement", "statement_csv", "statement_pdf"), ("interconnect_partner", NOT_NETWORK)),
+    **dict.fromkeys(("withdraw_statement", "settle_statement", "match_list"), ("interconnect_partner", {BILLING})),
+    "admin:fix_call": ("interconnect_callreject", ALL),
     "admin:auth_user_password_change": ("auth_user", NONE),
     **dict.fromkeys(("admin:index", "admin:password_change", "admin:password_change_done"), ("", ALL)),
     **dict.fromkeys(("admin:jsi18n", "admin:search"), ("", ALL)),
@@ -97,7 +108,7 @@ def address_of(route, arguments):
         draft = ScaleVersion.objects.get(scale="prices", state="draft")
         known = {"scale": "prices", "pk": draft.pk, "number": draft.rows.get().pk}
         return reverse(route, args=[known[name] for name in arguments])
-    return reverse(route, args=[row_of(page).pk for _ in arguments])
+    return reverse(route, args=["2026-01" if name == "month" else row_of(page).pk for name in arguments])
 
 
 @contextmanager

@@ -7,11 +7,13 @@ from django.db import transaction
 from billing.core.fields import unseal
 from billing.network.models import Nas
 from billing.tables.dumping import dump_tables
+from tests.billing.interconnect.rows import PARTNER_TABLES
 from tests.tables import RADIUS_OPERATOR
 
 NAMES = ["=1+1", "+2+3", "-", "@sum", "'=quoted", "007", "1E5", 'A "B", C; D', "_x0041_", "Иван"]
 QUOTED = ['"' + name.replace('"', '""') + '"' for name in NAMES]
 EVERYTHING = RADIUS_OPERATOR | {
+    **PARTNER_TABLES,
     "accounts": "\n".join(["number,name", "1,Ann", *(f"00{at},{name}" for at, name in enumerate(QUOTED))]),
     "profiles": "profile,network,network_class,from\nZ,10.0.0.0/8,Local,2026-10-25T03:30+02:00\nA,(none),,",
     "aggregators": "name,address,port\nmain,::1,2055",

@@ -1,0 +1,1 @@
+"""Voice settlement with partner operators."""

@@ -1,0 +1,180 @@
+"""What the reject desk does with calls. Reprocessing and writing off are the actions that usage has."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from django.contrib.auth.models import User
+from django.db import transaction
+from django.db.models import Count, F, Func, JSONField, Max, Min, Sum, Value
+from django.db.models.functions import Coalesce, JSONObject
+
+from billing.core.bulk import ensure_partitions
+from billing.core.clock import next_month
+from billing.core.errors import Refusal
+from billing.core.models import audit
+from billing.interconnect.models import PartnerCall, Statement
+from billing.interconnect.store import Calls, announce_waiting, lock_statements, unissued
+from billing.interconnect.tariffer import Judge, judge_calls, rate_all_calls, read_calls
+from billing.rating.desk import CAUSES_LISTED, TRIALS_LISTED
+from billing.usage import actions
+from billing.usage.actions import IDS_AUDITED, WAITING, unrated
+from billing.usage.codes import CANCELLED, EDITABLE, Code
+from billing.usage.models import SetBy, Status
+
+CORRECTABLE = ("partner_name", "direction", "calling", "called", "seconds", "ported", "announcement")
+AT_ONCE = 5000
+
+
+class Cause(NamedTuple):
+    key: int | None
+    calls: int
+    seconds: int
+    first: datetime
+    example: PartnerCall
+
+
+class StatusGroup(NamedTuple):
+    status: Status
+    calls: int
+    seconds: int
+    first: datetime
+    causes: list[Cause]
+    other_causes: int
+
+
+def group_rejects(calls: Calls, listed: int = CAUSES_LISTED) -> list[StatusGroup]:
+    """The rejects among the calls by status, each with its largest causes."""
+    rejects, groups = calls.filter(status__lt=0).order_by(), []
+    figures = {"calls": Count("id"), "total": Sum("seconds"), "first": Min("start")}
+    statuses = Status.objects.in_bulk()
+    by_status = rejects.values_list("status").annotate(**figures, causes=Count("cause", distinct=True))
+    for status, count, total, first, causes in by_status.order_by(F("total").desc(), "status"):
+        by_cause = rejects.filter(status=status).values_list("cause").annotate(**figures, example=Max("id"))
+        largest = list(by_cause.order_by(F("total").desc(), F("example"))[:listed])
+        examples = PartnerCall.objects.in_bulk([row[-1] for row in largest])
+        shown = [Cause._make([*row[:-1], examples[row[-1]]]) for row in largest]
+        groups.append(StatusGroup(statuses[status], count, total, first, shown, max(0, causes - listed)))
+    return groups
+
+
+@transaction.atomic
+def reprocess(user: User | None, calls: Calls) -> int:
+    announce_waiting()
+    return actions.reprocess(user, calls)
+
+
+def refuse_correction(calls: Calls, reason: str, values: dict[str, Any]) -> None:
+    if not reason.strip():
+        raise Refusal("Give the reason.")
+    if not values or values.keys() - set(CORRECTABLE):
+        raise Refusal("Give a new value for at least one field.")
+    if "partner_name" in values and "direction" not in values and calls.filter(direction="").exists():
+        raise Refusal("Some of these call records do not say their direction. Give it with the partner.")
+
+
+@transaction.atomic
+def correct_calls(user: User | None, calls: Calls, reason: str, **values: Any) -> int:
+    """Give calls that have no charge these values of CORRECTABLE, and rate them. Each keeps what it first said."""
+    refuse_correction(calls := unrated(calls), reason, values)
+    first_said = JSONObject(**{name: F(name) for name in values}), Coalesce("original", Value({}, JSONField()))
+    original = Func(*first_said, template="(%(expressions)s)", arg_joiner=" || ", output_field=JSONField())
+    return _change(user, "calls.corrected", calls, {"original": original} | values | WAITING, reason=reason, new=values)
+
+
+@transaction.atomic
+def carry_late_calls(user: User | None, calls: Calls) -> int:
+    """Put -20 rejects on the partner's first statement that is not issued, at their own day's prices."""
+    lock_statements()
+    late, count = calls.filter(status=Code.PERIOD_CLOSED), 0
+    issued = set(Statement.objects.values_list("partner", "month"))
+    for partner, first in list(late.order_by().values_list("partner", "month").distinct()):
+        month = first
+        while (partner, month) in issued:
+            month = next_month(month)
+        ensure_partitions(PartnerCall, [month])
+        moved = late.filter(partner=partner, month=first)
+        count += _change(user, "calls.carried", moved, {"month": month} | WAITING, to=f"{month:%Y-%m}")
+    if not count:
+        raise Refusal("None of these is a late call, which has the status -20.")
+    return count
+
+
+@transaction.atomic
+def cancel_calls(user: User | None, calls: Calls, reason: str) -> int:
+    """Take rated calls off a statement that is not issued."""
+    if not reason.strip():
+        raise Refusal("Give the reason.")
+    lock_statements()
+    rated = calls.filter(status=Code.RATED)
+    if rated.count() != unissued(rated).count():
+        raise Refusal("Some of these calls are on an issued statement. Withdraw it first.")
+    name, meaning = EDITABLE[CANCELLED]
+    Status.objects.get_or_create(code=CANCELLED, defaults={"name": name, "meaning": meaning})
+    return _change(
+        user, "calls.cancelled", rated, {"status": CANCELLED, "reason": reason, "set_by": SetBy.PERSON}, reason=reason
+    )
+
+
+def _change(user: User | None, action: str, calls: Calls, values: dict[str, Any], **details: object) -> int:
+    ids = list(calls.values_list("id", flat=True)[:IDS_AUDITED])
+    if count := calls.update(cause=None, **values):
+        audit(user, action, count=count, calls=ids, **details)
+        announce_waiting()
+    return count
+
+
+@transaction.atomic
+def send_for_rerating(calls: Calls) -> int:
+    """Those that are on no issued statement, and whose status no person set."""
+    lock_statements()
+    announce_waiting()
+    return unissued(calls).filter(set_by=SetBy.RATING).exclude(status=Code.STATUS_NEW).update(cause=None, **WAITING)
+
+
+def rerate_calls(user: User | None, month: date, partner: int | None = None) -> int:
+    """The month and those after it, under today's tariffs. Returns how many calls."""
+    calls = PartnerCall.objects.filter(month__gte=month)
+    with transaction.atomic():
+        if count := send_for_rerating(calls.filter(partner=partner) if partner else calls):
+            audit(user, "calls.rerated", month=f"{month:%Y-%m}", partner=partner, count=count)
+    rate_all_calls()
+    return count
+
+
+def try_calls(calls: Calls) -> dict[str, Any]:
+    """What rating would make of them now. Nothing is stored."""
+    batch = read_calls(calls.order_by("id"))
+    judged = judge_calls(batch, Judge())[: len(batch)]
+    listed = [
+        {
+            "id": one.id,
+            "name": f"{one.call.calling} → {one.call.called}",
+            "status": outcome.status,
+            "reason": outcome.reason,
+        }
+        for one, (_, _, outcome) in judged[:TRIALS_LISTED]
+    ]
+    return summary(Counter(verdict.outcome.status for _, verdict in judged)) | {"calls": listed}
+
+
+def summary(counts: Counter[int]) -> dict[str, Any]:
+    statuses = Status.objects.filter(code__in=counts).order_by("-code")
+    return {
+        "statuses": [
+            {"code": one.code, "meaning": one.meaning or one.name, "count": counts[one.code]} for one in statuses
+        ]
+    }
+
+
+def act_on(ids: list[int], change: Callable[[Calls], object]) -> dict[str, Any]:
+    """A part at a time. Returns the calls' statuses once they are rated."""
+    parts = [PartnerCall.objects.filter(id__in=ids[first : first + AT_ONCE]) for first in range(0, len(ids), AT_ONCE)]
+    for part in parts:
+        change(part)
+    rate_all_calls()
+    counts: Counter[int] = Counter()
+    for part in parts:
+        counts.update(dict(part.values_list("status").annotate(Count("id"))))
+    return summary(counts)

@@ -1,0 +1,48 @@
+"""Columns and checks that several models share."""
+
+import re
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MinValueValidator
+from django.db import models
+
+from billing.interconnect.rules.numbers import MOST_DIGITS
+from billing.interconnect.rules.rating import IN, OUT
+
+DIRECTIONS = {IN: "in", OUT: "out"}
+
+
+def direction(**options: Any) -> Any:
+    return models.CharField(max_length=3, choices=DIRECTIONS, help_text="In: it ends on our network.", **options)
+
+
+def figure(verbose_name: str | None = None, default: object = None, places: int = 4, **options: Any) -> Any:
+    """A decimal that is not below zero."""
+    if default is not None:
+        options["default"] = Decimal(str(default))
+    return models.DecimalField(
+        verbose_name, max_digits=12 + places, decimal_places=places, validators=[MinValueValidator(0)], **options
+    )
+
+
+def clean_currency(row: models.Model, *names: str) -> None:
+    for name in names:
+        if (code := getattr(row, name).upper()) and not re.fullmatch("[A-Z]{3}", code):
+            raise ValidationError({name: "Write a currency as three letters, such as EUR."})
+        setattr(row, name, code)
+
+
+def clean_digits(row: models.Model, *names: str) -> None:
+    for name in names:
+        digits = re.sub(r"[\s()-]", "", getattr(row, name)).removeprefix("+")
+        if getattr(row, name) and not re.fullmatch(f"[0-9]{{1,{MOST_DIGITS}}}", digits):
+            raise ValidationError({name: f"Write up to {MOST_DIGITS} digits."})
+        setattr(row, name, digits)
+
+
+def check_month(month: date | None) -> None:
+    if month and (month.day != 1 or not 1970 < month.year < 2200):
+        raise ValidationError({"month": "Give a month from 1971 to 2199, or its first day."})

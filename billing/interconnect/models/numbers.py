@@ -1,0 +1,94 @@
+"""The tables of number analysis."""
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator
+from django.db import models
+from django.db.models.functions import Coalesce
+
+from billing.core.dated import Dated, one_at_a_time
+from billing.interconnect.models.fields import clean_digits
+from billing.interconnect.models.partners import OriginGroup, Partner, PrefixTable
+from billing.interconnect.rules import rating
+from billing.interconnect.rules.numbers import MOST_DIGITS
+
+# With room for the spaces that people type.
+WIDTH = 30
+
+
+class DiallingRule(models.Model):
+    """Turns a number with no + into its international form. The longest prefix that fits wins."""
+
+    prefix = models.CharField(max_length=WIDTH, unique=True, blank=True, help_text="Such as 00. Empty fits any number.")
+    replacement = models.CharField(max_length=WIDTH, blank=True, help_text="For a national prefix, the country code.")
+    shortest = models.PositiveSmallIntegerField("fewest digits", default=1)
+    longest = models.PositiveSmallIntegerField(
+        "most digits", default=MOST_DIGITS, validators=[MaxValueValidator(MOST_DIGITS)]
+    )
+    description = models.CharField(max_length=200, blank=True)
+
+    class Meta:
+        ordering = ["prefix"]
+
+    def __str__(self) -> str:
+        return f"{self.prefix}… → +{self.replacement}…"
+
+    def clean(self) -> None:
+        clean_digits(self, "prefix", "replacement")
+        if self.shortest and self.longest is not None and self.longest < self.shortest:
+            raise ValidationError({"longest": "The most digits cannot be below the fewest."})
+
+
+class _Prefix(Dated):
+    prefix = models.CharField(max_length=WIDTH, help_text="From the country code on.")
+    description = models.CharField(max_length=200, blank=True)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return f"+{self.prefix}"
+
+    def clean(self) -> None:
+        super().clean()
+        clean_digits(self, "prefix")
+        if self.prefix.startswith("0"):
+            raise ValidationError({"prefix": "Begin with the country code, with no 00 or 0 before it."})
+
+
+class OriginPrefix(_Prefix):
+    prefix_table = models.ForeignKey(PrefixTable, models.CASCADE, related_name="prefixes")
+    origin_group = models.ForeignKey(OriginGroup, models.PROTECT)
+
+    class Meta:
+        verbose_name_plural = "origin prefixes"
+        ordering = ["prefix_table", "prefix", "valid_from"]
+        constraints = [
+            one_at_a_time(
+                "one_group_for_a_prefix", "The table has this prefix then.", ("prefix_table", "="), ("prefix", "=")
+            )
+        ]
+
+
+class NumberRange(_Prefix):
+    """Where calls may end. A network that lists no ordinary range takes any number in the prefix table."""
+
+    KINDS = {
+        rating.ORDINARY: "Ordinary",
+        rating.ANNOUNCEMENT: "Announcement",
+        rating.PORTED_OUT: "Ported out",
+        rating.PORTED_IN: "Ported in",
+    }
+
+    partner = models.ForeignKey(Partner, models.CASCADE, null=True, blank=True, help_text="Empty: our own network.")
+    kind = models.CharField(max_length=15, choices=KINDS, default=rating.ORDINARY)
+
+    class Meta:
+        ordering = ["prefix", "valid_from"]
+        constraints = [
+            one_at_a_time(
+                "one_kind_for_a_range",
+                "The network has this range then.",
+                (Coalesce("partner", 0, output_field=models.BigIntegerField()), "="),
+                ("prefix", "="),
+            )
+        ]

@@ -1,0 +1,232 @@
+from datetime import date, datetime
+from typing import Any, TypeVar
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils.timezone import localdate
+
+from billing.core.clock import moment
+from billing.core.dated import Dated, dates_text, in_force, one_at_a_time
+from billing.core.errors import Refusal
+from billing.core.models import Named, TimeClass
+from billing.core.networks import network_text, parse_network
+from billing.core.zone import local_clock
+from billing.interconnect.models.fields import clean_currency, figure
+from billing.interconnect.rules import borders, fees
+from billing.interconnect.rules.quality import parse_codes
+from billing.subscribers.models import Account
+from billing.tariffs.models import Calendar, Schedule, Service
+
+T = TypeVar("T")
+
+
+class OriginGroup(Named):
+    pass
+
+
+class PrefixTable(Named):
+    pass
+
+
+class Partner(Named):
+    """Another operator, with whom calls are settled."""
+
+    account = models.ForeignKey(
+        Account, models.PROTECT, null=True, blank=True, help_text="Its invoices carry what the partner owes us."
+    )
+    free = models.BooleanField(default=False, help_text="Its calls get status 410 and no charge.")
+    bills_callers = models.BooleanField(
+        "bills callers itself", default=False, help_text="Its calls get status 440 and no charge."
+    )
+    in_arrears = models.BooleanField(default=False)
+    raised_risk = models.BooleanField("raised credit risk", default=False)
+
+    def agreement_at(self, at: datetime) -> "Agreement | None":
+        return self.agreements.filter(in_force(at)).first()
+
+    def agreements_in(self, month: date) -> "models.QuerySet[Agreement]":
+        start, end = map(moment, local_clock().month_span(month))
+        return self.agreements.exclude(valid_from__gte=end).exclude(valid_to__lte=start)
+
+    def agreement_for(self, month: date) -> "Agreement":
+        """The latest that began by the month's end. Late calls can come after an agreement has ended."""
+        _, end = local_clock().month_span(month)
+        if agreement := self.agreements.exclude(valid_from__gte=moment(end)).first():
+            return agreement
+        raise Refusal(f"{self.name!r} has no agreement for {month:%Y-%m}.")
+
+
+def has_partners(request: Any = None) -> bool:
+    """Until there is one, interconnect takes no call records and stays out of the menu."""
+    return Partner.objects.exists()
+
+
+def _count(verbose_name: str, default: int, most: int = 10_000, least: int = 0, **options: Any) -> Any:
+    limits = [MinValueValidator(least), MaxValueValidator(most)]
+    return models.PositiveIntegerField(verbose_name, default=default, validators=limits, **options)
+
+
+class Agreement(Dated):
+    """Every figure that was agreed, except the prices of calls, which are a scale."""
+
+    partner = models.ForeignKey(Partner, models.PROTECT, related_name="agreements")
+    currency = models.CharField(max_length=3, help_text="Of fees, guarantees and a statement's totals.")
+    prefix_table = models.ForeignKey(PrefixTable, models.PROTECT, help_text="Gives each caller an origin group.")
+    no_number_group = models.ForeignKey(
+        OriginGroup, models.PROTECT, verbose_name="group of missing and invalid numbers"
+    )
+    calendar = models.ForeignKey(Calendar, models.PROTECT, null=True, blank=True)
+    schedule = models.ForeignKey(Schedule, models.PROTECT, null=True, blank=True)
+    days_off_class = models.ForeignKey(
+        TimeClass,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        verbose_name="time class of days off",
+        help_text="Empty: the schedule holds on every day.",
+    )
+    service = models.ForeignKey(
+        Service, models.PROTECT, null=True, blank=True, help_text="Gives invoice lines their VAT and revenue group."
+    )
+    free_seconds = _count("free seconds", 0, help_text="A call no longer than this is free.")
+    outside_portability = models.BooleanField(
+        "outside the portability scheme", default=False, help_text="It pays transit to numbers that were ported out."
+    )
+
+    used_by = models.CharField(
+        "who has calls ended",
+        max_length=10,
+        choices={fees.BOTH: "Both sides", fees.PARTNER: "The partner", fees.US: "We"},
+        default=fees.BOTH,
+    )
+    line_setup_fee = figure("line fee, once", 0)
+    line_monthly_fee = figure("line fee, monthly", 0)
+    port_monthly_fee = figure("port fee, monthly", 0)
+    free_ports = _count("free ports", 1)
+    shared_line_percent = figure("share of a line that both use, %", 50)
+
+    totals_day = _count("totals are due by day", 10, 28, 1)
+    accepted_percent = figure("difference that stands, %", 1)
+    split_percent = figure("difference that is split, %", 2)
+    trial_months = _count("months in which it is split", 3, help_text="From the start. 0 for an amendment.")
+    talk_days = _count("days of talks", 5, 365)
+    commission_days = _count("days for the commission", 15, 365)
+    payment_days = _count("working days to pay", 2, 365)
+    clock_tolerance = _count("clock tolerance, seconds", 5, 3600)
+
+    forecast_months = models.CharField(
+        "months that end with a forecast", max_length=50, blank=True, default="6 12", help_text="Empty: none is due."
+    )
+    guarantee_months = _count("months in a guarantee", 4, 24, 1)
+    credit_limit = figure("credit limit", null=True, blank=True)
+    credit_usage_percent = figure("usage against the credit limit, %", 70)
+    first_forecast_minutes = _count("large first forecast, minutes a month", 5000, 10**9)
+    forecast_rise_percent = figure("rise of the forecast, %", 5)
+    over_forecast_percent = figure("month above its forecast, %", 30)
+    price_move_percent = figure("move of the guarantee, %", 5)
+    expiry_days = _count("warning before expiry, days", 30)
+    update_days = _count("days to update the guarantee", 15)
+    notice_percent = figure("usage for a notice, %", 70)
+    suspend_percent = figure("usage for suspension, %", 110)
+
+    asr_percent = figure("least ASR, %", 50)
+    ner_percent = figure("least NER, %", 95)
+    seer_percent = figure("least SEER, %", 95)
+    ner_causes = models.CharField("ISUP causes for NER", max_length=200, default="1 16-22 28 31 50 53 55")
+    seer_codes = models.CharField("SIP codes for SEER", max_length=200, default="200 480 486 600 603")
+    post_dial_seconds = figure("post-dial delay, seconds", 12)
+    least_attempts = _count("attempts in an hour for an alarm", 1, 10**6)
+    media_delay = figure("one-way delay, ms", 150)
+    media_jitter = figure("delay variation, ms", 50)
+    media_loss = figure("packet loss, %", "0.1")
+    media_r_factor = figure("least R-factor", 70)
+    media_percent = figure("poor calls in a day for an alarm, %", 5)
+
+    outage_hours = figure("hours of outage a year", 30)
+    fatal_notice_minutes = _count("notice of a fatal fault, minutes", 30, 10**5)
+    major_notice_minutes = _count("notice of a major fault, minutes", 120, 10**5)
+    minor_notice_minutes = _count("notice of a minor fault, minutes", 1440, 10**5)
+    fatal_repair_hours = _count("repair of a fatal fault, hours", 8)
+    major_repair_hours = _count("repair of a major fault, hours", 12)
+    minor_repair_hours = _count("repair of a minor fault, hours", 168)
+    outage_repair_hours = _count("longest outage, hours", 10)
+    degradation_repair_hours = _count("longest degradation, hours", 24)
+
+    class Meta:
+        ordering = ["partner", models.F("valid_from").desc(nulls_last=True)]
+        constraints = [
+            one_at_a_time("one_agreement_at_a_time", "The partner has another agreement then.", ("partner", "="))
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.partner}, {dates_text(self)}"
+
+    def clean(self) -> None:
+        super().clean()
+        clean_currency(self, "currency")
+        for name in "ner_causes", "seer_codes", "forecast_months":
+            try:
+                codes = parse_codes(text) if (text := getattr(self, name)) else frozenset()
+            except ValueError as error:
+                raise ValidationError({name: f"{error}."}) from None
+            if name == "forecast_months" and not codes <= set(range(1, 13)):
+                raise ValidationError({name: "Months are numbers from 1 to 12."})
+        if self.days_off_class_id and not self.calendar_id:
+            raise ValidationError({"calendar": "A calendar must say which days are off."})
+
+    def terms(self, kind: type[T]) -> T:
+        """Some of its figures, as the named tuple that a rule takes."""
+        return kind(*(getattr(self, name) for name in kind._fields))  # type: ignore[attr-defined]
+
+    @property
+    def first_day(self) -> date | None:
+        return self.valid_from and localdate(self.valid_from)
+
+
+class Identifier(Dated):
+    """How call records name a partner."""
+
+    KINDS = {borders.IOI: "Inter-operator identifier", borders.TRUNK: "Trunk group", borders.ADDRESS: "Address"}
+
+    partner = models.ForeignKey(Partner, models.CASCADE, related_name="identifiers")
+    kind = models.CharField(max_length=10, choices=KINDS)
+    value = models.CharField(max_length=500, help_text="In any case. An address may be a network.")
+
+    class Meta:
+        verbose_name = "partner identifier"
+        ordering = ["partner", "kind", "value"]
+        constraints = [
+            one_at_a_time("one_partner_for_an_identifier", "A partner has it then.", ("kind", "="), ("value", "="))
+        ]
+
+    def __str__(self) -> str:
+        return self.value
+
+    def clean(self) -> None:
+        super().clean()
+        self.value = self.value.lower()
+        try:
+            if self.kind == borders.ADDRESS and self.value:
+                self.value = network_text(parse_network(self.value))
+        except ValueError as error:
+            raise ValidationError({"value": f"{error}."}) from None
+
+
+class Facility(Dated):
+    partner = models.ForeignKey(Partner, models.PROTECT, related_name="facilities")
+    name = models.CharField(max_length=200)
+    kind = models.CharField(max_length=10, choices={fees.LINE: "Line", fees.PORT: "Port"})
+    provided_by = models.CharField(max_length=10, choices={fees.US: "Us", fees.PARTNER: "The partner"}, default=fees.US)
+
+    class Meta:
+        verbose_name, verbose_name_plural = "line or port", "lines and ports"
+        ordering = ["partner", "kind", "name"]
+        constraints = [
+            one_at_a_time(
+                "one_facility_of_a_name", "The partner has one of this name.", ("partner", "="), ("name", "=")
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.name

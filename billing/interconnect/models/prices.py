@@ -1,0 +1,62 @@
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from billing.core.models import TimeClass
+from billing.core.units import plain
+from billing.interconnect.models import fields
+from billing.interconnect.models.partners import OriginGroup, Partner
+from billing.interconnect.rules.money import parse_price
+from billing.interconnect.rules.rating import TERMINATION, TRANSIT
+from billing.tariffs.models import SCALES, ScaleRow
+from billing.tariffs.models.scales import distinct_rows, named_cell
+
+CALL_PRICE_COLUMNS = ("charge", "partner", "direction", "origin_group", "time_class")
+
+
+class CallPriceRow(ScaleRow):
+    SCALE, COLUMNS, VALUE = "call_prices", CALL_PRICE_COLUMNS, "per_minute"
+
+    charge = models.CharField(
+        max_length=15, choices={TERMINATION: "termination", TRANSIT: "transit"}, default=TERMINATION
+    )
+    partner = named_cell(Partner)
+    direction = fields.direction(blank=True)
+    origin_group = named_cell(OriginGroup)
+    time_class = named_cell(TimeClass)
+    per_minute = models.CharField("price a minute", max_length=30, help_text="With its currency: 0.055 EUR")
+
+    class Meta:
+        constraints = [distinct_rows("call_prices", CALL_PRICE_COLUMNS)]
+
+    def clean(self) -> None:
+        try:
+            if self.per_minute:
+                self.per_minute = str(parse_price(self.per_minute))
+        except ValueError as error:
+            raise ValidationError({"per_minute": f"{error}."}) from None
+
+
+SCALES[CallPriceRow.SCALE] = CallPriceRow
+
+
+class ExchangeRate(models.Model):
+    """It serves both ways, until the next for the same two currencies."""
+
+    currency = models.CharField(max_length=3)
+    rate = fields.figure("rate", places=10, help_text="What one unit of the currency is worth in the base.")
+    base = models.CharField(max_length=3)
+    valid_from = models.DateTimeField("from")
+
+    class Meta:
+        ordering = ["currency", "base", "-valid_from"]
+        constraints = [models.UniqueConstraint(fields=["currency", "base", "valid_from"], name="one_rate_at_a_moment")]
+
+    def __str__(self) -> str:
+        return f"1 {self.currency} = {plain(self.rate)} {self.base}"
+
+    def clean(self) -> None:
+        fields.clean_currency(self, "currency", "base")
+        if self.rate == 0:
+            raise ValidationError({"rate": "A rate must be above zero."})
+        if self.currency and self.currency == self.base:
+            raise ValidationError({"base": "A rate is between two currencies."})

@@ -1,0 +1,120 @@
+from decimal import Decimal
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils import timezone
+
+from billing.core.units import cents
+from billing.interconnect.models import fields
+from billing.interconnect.models.partners import Partner
+from billing.interconnect.rules import fees, rating
+
+
+def _exact(**options: Any) -> Any:
+    return models.DecimalField(max_digits=36, decimal_places=12, **options)
+
+
+class Statement(models.Model):
+    """A partner's month, once it is issued. It keeps its own copy of every name and figure."""
+
+    partner = models.ForeignKey(Partner, models.PROTECT, related_name="statements")
+    month = models.DateField()
+    currency = models.CharField(max_length=3)
+    rates = models.TextField("exchange rates", blank=True)
+    issued_at = models.DateTimeField("issued", default=timezone.now)
+    issued_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    settled_at = models.DateTimeField("settled", null=True)
+    # From settling on: the reconciliation as it was then, in the form of `settling.Side`.
+    sides = models.JSONField(null=True, editable=False)
+
+    class Meta:
+        ordering = ["-month", "partner"]
+        constraints = [models.UniqueConstraint(fields=["partner", "month"], name="one_statement_a_month")]
+
+    def __str__(self) -> str:
+        return f"{self.partner}, {self.month:%Y-%m}"
+
+
+class StatementLine(models.Model):
+    """Unsaved ones make up the statement of a month that is still open."""
+
+    CHARGES = {
+        rating.TERMINATION: "Termination",
+        rating.TRANSIT: "Transit",
+        fees.SETUP: "Line set-up",
+        fees.LINE: "Line",
+        fees.PORT: "Port",
+    }
+
+    statement = models.ForeignKey(Statement, models.CASCADE, related_name="lines")
+    direction = fields.direction()
+    charge = models.CharField(max_length=15, choices=CHARGES)
+    # The origin group, or the line or port.
+    name = models.CharField(max_length=200, blank=True)
+    time_class = models.CharField(max_length=200, blank=True)
+    calls = models.BigIntegerField(default=0)
+    seconds = models.BigIntegerField(default=0)
+    minutes = models.BigIntegerField(default=0)
+    days = models.SmallIntegerField(null=True)
+    percent = models.DecimalField("share, %", max_digits=16, decimal_places=4, default=Decimal(100))
+    price = _exact()
+    currency = models.CharField(max_length=3)
+    amount = _exact()
+    worth = _exact(null=True, help_text="In the statement's currency. Null while an exchange rate is missing.")
+    # The filters of the list of calls that give this line's calls.
+    selection = models.JSONField(default=dict, editable=False)
+
+    class Meta:
+        ordering = ["id"]
+
+    @property
+    def is_traffic(self) -> bool:
+        return self.charge in (rating.TERMINATION, rating.TRANSIT)
+
+    @property
+    def rounded(self) -> Decimal:
+        return cents(self.worth or Decimal())
+
+
+class PartnerTotal(models.Model):
+    """The partner's own figure for a month and direction, and what a dispute about it came to."""
+
+    partner = models.ForeignKey(Partner, models.PROTECT, related_name="totals")
+    month = models.DateField()
+    direction = fields.direction()
+    minutes = fields.figure("minutes")
+    received = models.DateField(null=True, blank=True, help_text="Empty: the day when it was entered.")
+    entered = models.DateField(default=timezone.localdate, editable=False)
+    agreed_minutes = fields.figure("agreed minutes", null=True, blank=True, help_text="The outcome of a dispute.")
+    agreed_amount = fields.figure(
+        "agreed amount", null=True, blank=True, help_text="For the calls. Empty: in proportion to the agreed minutes."
+    )
+    decided = models.DateField(null=True, blank=True)
+    comment = models.CharField(max_length=1000, blank=True)
+
+    class Meta:
+        verbose_name = "partner's total"
+        ordering = ["-month", "partner", "direction"]
+        constraints = [models.UniqueConstraint(fields=["partner", "month", "direction"], name="one_total_a_month")]
+
+    def __str__(self) -> str:
+        return f"{self.partner}, {self.month:%Y-%m}, {self.direction}"
+
+    def clean(self) -> None:
+        fields.check_month(self.month)
+        if (self.agreed_minutes is None) != (self.decided is None):
+            raise ValidationError({"decided": "A decision needs both its day and the agreed minutes."})
+        if self.agreed_amount is not None and self.agreed_minutes is None:
+            raise ValidationError({"agreed_minutes": "An agreed amount needs the agreed minutes."})
+        # Loading the same figures again is no change.
+        names = ["partner_id", "month", "direction", "minutes", "agreed_minutes", "agreed_amount", "decided"]
+        stored = PartnerTotal.objects.filter(**{name: getattr(self, name) for name in names})
+        moved = PartnerTotal.objects.filter(pk=self.pk).first()
+        if any(one and one.is_settled for one in (self, moved)) and not stored.exists():
+            raise ValidationError("The month is settled, and its totals never change.")
+
+    @property
+    def is_settled(self) -> bool:
+        return Statement.objects.filter(partner=self.partner_id, month=self.month).exclude(settled_at=None).exists()

@@ -1,0 +1,129 @@
+"""What a guarantee must be worth, and the signs that call for one. Money is in the agreement's currency."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+ASK, UPDATE, NOTICE, SUSPEND = "ask", "update", "notice", "suspend"
+
+
+class GuaranteeTerms(NamedTuple):
+    credit_limit: Decimal | None
+    credit_usage_percent: Decimal
+    first_forecast_minutes: int
+    forecast_rise_percent: Decimal
+    over_forecast_percent: Decimal
+    price_move_percent: Decimal
+    expiry_days: int
+    notice_percent: Decimal
+    suspend_percent: Decimal
+
+
+class Traffic(NamedTuple):
+    minutes: Decimal
+    worth: Decimal
+
+
+class Submission(NamedTuple):
+    """One forecast, as it was sent."""
+
+    day: date
+    months: Mapping[date, Traffic]
+
+    @property
+    def minutes(self) -> Decimal:
+        return sum((month.minutes for month in self.months.values()), Decimal())
+
+
+class Held(NamedTuple):
+    """The guarantees in force."""
+
+    amount: Decimal
+    expires: date | None
+    # What the same traffic requires at the prices and groups of the day when the latest was given, and at today's.
+    required_then: Decimal
+    required_now: Decimal
+
+
+class Standing(NamedTuple):
+    today: date
+    is_new: bool
+    in_arrears: bool
+    raised_risk: bool
+    # The oldest first.
+    submissions: Sequence[Submission]
+    # The months that are watched.
+    usage: Mapping[date, Traffic]
+    held: Held | None
+
+
+class Sign(NamedTuple):
+    level: str
+    # The same for as long as it is the same matter.
+    key: str
+    message: str
+
+
+def current_forecast(submissions: Sequence[Submission]) -> dict[date, Traffic]:
+    return {month: traffic for submission in submissions for month, traffic in submission.months.items()}
+
+
+def basis_months(real: Sequence[date], forecast: Sequence[date], this_month: date, count: int) -> list[date]:
+    """The latest real months, then forecast ones from this month on. Those before `this_month` are real."""
+    return (sorted(real)[-count:] + sorted(month for month in forecast if month >= this_month))[:count]
+
+
+def _reaches(figure: Decimal, percent: Decimal, whole: Decimal) -> bool:
+    return figure > 0 and 100 * figure >= percent * whole
+
+
+def signs_of(standing: Standing, terms: GuaranteeTerms) -> list[Sign]:
+    return [*_to_ask(standing, terms), *(_while_held(standing, standing.held, terms) if standing.held else ())]
+
+
+def _to_ask(standing: Standing, terms: GuaranteeTerms) -> Iterator[Sign]:
+    if standing.is_new and not standing.held:
+        yield Sign(ASK, "new", "The partner is new.")
+    if standing.in_arrears:
+        yield Sign(ASK, "arrears", "The partner is in arrears.")
+    if standing.raised_risk:
+        yield Sign(ASK, "risk", "The partner's credit risk is raised.")
+    match standing.submissions:
+        case [first] if first.minutes > terms.first_forecast_minutes * len(first.months):
+            average = first.minutes / len(first.months)
+            yield Sign(ASK, "first-forecast", f"The first forecast averages {average:,.0f} minutes a month.")
+        case [*_, last, new] if 100 * new.minutes * len(last.months) > (
+            100 + terms.forecast_rise_percent
+        ) * last.minutes * len(new.months):
+            before, after = (one.minutes / len(one.months) for one in (last, new))
+            rise = f"The forecast of {new.day} averages {after:,.0f} minutes a month, and the last one {before:,.0f}."
+            yield Sign(ASK, f"forecast-{new.day}", rise)
+    if (limit := terms.credit_limit) is None:
+        return
+    for month, (_, worth) in sorted(current_forecast(standing.submissions).items()):
+        if month >= standing.today.replace(day=1) and worth > limit:
+            above = f"The forecast for {month:%Y-%m} is worth {worth:,.2f}, above the credit limit of {limit:,.2f}."
+            yield Sign(ASK, f"forecast-worth-{month}", above)
+    for month, (_, worth) in standing.usage.items():
+        if _reaches(worth, terms.credit_usage_percent, limit):
+            used = f"The usage of {month:%Y-%m} is worth {worth:,.2f}, against a credit limit of {limit:,.2f}."
+            yield Sign(ASK, f"credit-{month}", used)
+
+
+def _while_held(standing: Standing, held: Held, terms: GuaranteeTerms) -> Iterator[Sign]:
+    forecast = current_forecast(standing.submissions)
+    for month, (minutes, worth) in standing.usage.items():
+        if month in forecast and _reaches(minutes, 100 + terms.over_forecast_percent, forecast[month].minutes):
+            over = f"{month:%Y-%m} has {minutes:,.0f} minutes, against a forecast of {forecast[month].minutes:,.0f}."
+            yield Sign(UPDATE, f"over-forecast-{month}", over)
+        for level, percent in (SUSPEND, terms.suspend_percent), (NOTICE, terms.notice_percent):
+            if _reaches(worth, percent, held.amount):
+                used = f"The usage of {month:%Y-%m} is worth {worth:,.2f}, against a guarantee of {held.amount:,.2f}."
+                yield Sign(level, f"{level}-{month}", used)
+                break
+    then, now = held.required_then, held.required_now
+    if _reaches(abs(now - then), terms.price_move_percent, then):
+        yield Sign(UPDATE, "prices", f"Changed prices or groups move the guarantee from {then:,.2f} to {now:,.2f}.")
+    if held.expires and (held.expires - standing.today).days <= terms.expiry_days:
+        yield Sign(UPDATE, f"expiry-{held.expires}", f"A guarantee expires on {held.expires}.")

@@ -1,0 +1,99 @@
+"""Telephone numbers: from what a switch or a list writes to international digits, and their longest prefix."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Generic, NamedTuple, TypeVar
+from urllib.parse import unquote
+
+V = TypeVar("V")
+
+MOST_DIGITS = 18
+_URI = re.compile(r"(?:(?:sips?|tel):)?([^@;>]*)([^@>]*)", re.IGNORECASE)
+_CONTEXT = re.compile(r";phone-context=(\+[\d.()-]+)", re.IGNORECASE)
+_SEPARATORS = re.compile(r"[\s.()/\u2010-\u2015-]")
+_NUMBER = re.compile(rf"\+?[0-9]{{1,{MOST_DIGITS}}}")
+
+
+class DiallingRule(NamedTuple):
+    """A number that begins with `prefix` has it replaced. The lengths count its digits as dialled."""
+
+    prefix: str
+    replacement: str
+    shortest: int = 1
+    longest: int = MOST_DIGITS
+
+
+def _parts(text: str) -> tuple[str, str]:
+    """The bare number, empty if it is none, and the URI's parameters."""
+    if _NUMBER.fullmatch(text):
+        return text, ""
+    uri = _URI.match(unquote(text.rpartition("<")[2].strip()))
+    assert uri
+    number = _SEPARATORS.sub("", uri[1].replace("(0)", "") if uri[1].startswith("+") else uri[1])
+    return number if _NUMBER.fullmatch(number) else "", uri[2]
+
+
+class Dialling:
+    def __init__(self, rules: Iterable[DiallingRule]) -> None:
+        self._rules = sorted(rules, key=lambda rule: -len(rule.prefix))
+
+    def international(self, text: str) -> str:
+        """The digits from the country code on. Empty if the text is no number, or fits no rule."""
+        number, parameters = _parts(text)
+        if number[:1] in ("", "+"):
+            return number[1:]
+        context = _CONTEXT.search(parameters)
+        # In another country's context, our national prefix means nothing.
+        for prefix, replacement, shortest, longest in () if context else self._rules:
+            if number.startswith(prefix) and shortest <= len(number) <= longest:
+                return replacement + number[len(prefix) :]
+        if not context:
+            return ""
+        return number[2:] if number.startswith("00") else _parts(context[1])[0][1:] + number.removeprefix("0")
+
+
+def valid_caller(digits: str) -> str:
+    """The digits of a number that its country's plan allows, and else nothing."""
+    import phonenumbers  # only tariffers need it
+
+    # Parsing takes four times as long as checking, so it is kept for the doubtful ones.
+    for length in (1, 2, 3):
+        code, national = digits[:length], digits[length:]
+        if national[:1] > "0" and int(code) in phonenumbers.COUNTRY_CODE_TO_REGION_CODE and code[0] != "0":
+            if phonenumbers.is_valid_number(phonenumbers.PhoneNumber(int(code), int(national))):
+                return digits
+            break
+    try:
+        parsed = phonenumbers.parse(f"+{digits}")
+    except phonenumbers.NumberParseException:
+        return ""
+    if not phonenumbers.is_valid_number(parsed):
+        return ""
+    return f"{parsed.country_code}{phonenumbers.national_significant_number(parsed)}"
+
+
+def last_digits(text: str, count: int = 7) -> int:
+    """Equal for all spellings of one number, without knowing whose dialling rules they follow. 0 for no number."""
+    digits = _parts(text)[0].removeprefix("+")[-count:]
+    return int(f"1{digits}") if digits else 0
+
+
+class Prefixes(Generic[V]):
+    """Dated prefixes. Each entry is its digits, its first moment, its end and its value."""
+
+    def __init__(self, entries: Iterable[tuple[str, int, int, V]]) -> None:
+        self._entries: dict[str, list[tuple[int, int, V]]] = defaultdict(list)
+        for digits, start, end, value in entries:
+            self._entries[digits].append((start, end, value))
+        self._lengths = sorted({len(digits) for digits in self._entries}, reverse=True)
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def longest(self, digits: str, at: int) -> V | None:
+        for length in self._lengths:
+            for start, end, value in self._entries.get(digits[:length], ()):
+                if start <= at < end:
+                    return value
+        return None

@@ -1,0 +1,207 @@
+"""Rating batches of waiting calls, alongside other tariffers."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import xxhash
+from django.db import connection, transaction
+from django.db.models import BigIntegerField, Func, Max
+
+from billing.core.bulk import columns_of
+from billing.core.locks import lock_if_free
+from billing.core.progress import progress_bar
+from billing.interconnect import intake
+from billing.interconnect.models import PartnerCall, has_partners
+from billing.interconnect.rules.borders import Clues, Identifiers, Sibling, duplicates, stays_inside
+from billing.interconnect.rules.rating import IN, OUT, Call, Outcome, Tariffs, rate_call, reject
+from billing.interconnect.snapshot import current_identifiers, current_tariffs
+from billing.interconnect.store import Calls, lock_statements
+from billing.usage.codes import Code
+from billing.usage.models import SetBy
+
+log = logging.getLogger(__name__)
+
+BATCH = 10_000
+BUSY_PAUSE = 0.1
+_STORED = {
+    "id": "int8",
+    "month": "date",
+    "direction": "text",
+    "partner_id": "int8",
+    "status": "int4",
+    "reason": "text",
+    "cause": "int8",
+    "agreement_id": "int8",
+    "prefix": "text",
+    **dict.fromkeys(("origin_group_id", "time_class_id", "price_row_id", "transit_row_id"), "int8"),
+}
+# A load outgrows the table's statistics, so the range of ids keeps the planner from reading a whole month.
+_UPDATE = f"""
+    UPDATE interconnect_partnercall AS old SET {", ".join(f"{name} = new.{name}" for name in list(_STORED)[2:])}
+    FROM unnest({", ".join(f"%s::{kind}[]" for kind in _STORED.values())}) AS new({", ".join(_STORED)})
+    WHERE old.id = new.id AND old.month = new.month AND old.id BETWEEN %s AND %s"""
+
+
+class Epoch(Func):
+    template = "extract(epoch FROM %(expressions)s)::int8"
+    output_field = BigIntegerField()
+
+
+class Waiting(NamedTuple):
+    id: int
+    partner_name: str
+    # As it was last rated.
+    partner: int | None
+    icid: str
+    depth: int | None
+    clues: Clues | None
+    call: Call
+
+
+class Verdict(NamedTuple):
+    direction: str
+    partner: int | None
+    outcome: Outcome
+
+
+def read_calls(calls: Calls, most: int | None = None) -> list[Waiting]:
+    columns = [Epoch(name) if name == "start" else name for name in (*Waiting._fields[:-1], *Call._fields)]
+    return [Waiting(*row[:6], Call._make(row[6:])) for row in calls.values_list(*columns)[:most]]  # type: ignore[call-arg]
+
+
+class Judge:
+    """Gives calls their verdicts under the current tariffs, and stores nothing."""
+
+    def __init__(self) -> None:
+        self.tariffs: Tariffs = current_tariffs()
+        self._identifiers: Identifiers = current_identifiers()
+        self._by_name = {partner.name: pk for pk, partner in self.tariffs.partners.items()}
+        # Only where no other partner's name differs from it by case alone.
+        folded = [name.casefold() for name in self._by_name]
+        self._by_folded = {
+            name.casefold(): pk for name, pk in self._by_name.items() if folded.count(name.casefold()) == 1
+        }
+
+    def sides(self, one: Waiting) -> dict[str, int]:
+        """The partner in each direction that has one."""
+        direction = one.call.direction
+        if one.partner_name or one.clues is None:
+            partner = self._by_name.get(one.partner_name) or self._by_folded.get(one.partner_name.casefold())
+            return {direction or IN: partner} if partner else {}
+        ways = [direction] if direction else [IN, OUT]
+        return {way: found for way in ways if (found := self._identifiers.partner(one.clues[way], one.call.start))}
+
+    def verdict(self, one: Waiting) -> Verdict:
+        direction, partner = next(iter(self.sides(one).items()), (one.call.direction, None))
+        if partner is None and one.clues and not one.partner_name and stays_inside(one.depth or 0, one.clues):
+            return Verdict(direction, None, Outcome(Code.NONCHARGEABLE.value, "The call did not leave our network."))
+        if partner is None:
+            return Verdict(direction, None, reject(Code.UNKNOWN_SUBSCRIBER, _why_unknown(one)))
+        call = one.call if one.call.direction else one.call._replace(direction=direction)
+        try:
+            return Verdict(direction, partner, rate_call(call, self.tariffs.partners[partner], self.tariffs))
+        except Exception as error:
+            log.exception("Rating call %s failed", one.id)
+            return Verdict(direction, partner, reject(Code.SYSTEM_ERROR, f"Rating failed with {type(error).__name__}."))
+
+
+def _why_unknown(one: Waiting) -> str:
+    if one.partner_name or one.clues is None:
+        return f"There is no partner {one.partner_name!r}."
+    named = [
+        f"{kind} {text!r}"
+        for way, side in one.clues.items()
+        if one.call.direction in ("", way)
+        for kind, text in side.items()
+    ]
+    if not named:
+        return "The call record names no operator, trunk group or neighbour."
+    return f"No partner has any of these identifiers: {', '.join(named)}."
+
+
+def judge_calls(batch: Sequence[Waiting], judge: Judge) -> list[tuple[Waiting, Verdict]]:
+    """With the verdicts of any stored calls that one of the batch makes duplicates of."""
+    judged = {one.id: (one, judge.verdict(one)) for one in batch}
+    icids = {one.icid for one in batch if one.icid}
+    if not icids:
+        return list(judged.values())
+    related = PartnerCall.objects.filter(icid__in=icids, remainder=False).exclude(icid="")
+    states = {pk: rest for pk, *rest in related.values_list("id", "status", "set_by")}
+    groups, calls = defaultdict(list), {one.id: one for one in read_calls(related) if one.id in states}
+    for pk, one in calls.items():
+        if pk not in judged and states[pk][0] == Code.STATUS_NEW:
+            # Its own turn comes, and settles it against these.
+            continue
+        direction, partner = judged[pk][1][:2] if pk in judged else (one.call.direction, one.partner)
+        fixed = pk not in judged and states[pk][0] == Code.RATED and (partner, one.call.month) in judge.tariffs.issued
+        times = one.call.start, one.call.seconds
+        groups[one.icid].append(Sibling(pk, direction, partner, one.call.answered, one.depth or 0, fixed, times))
+    for siblings in groups.values():
+        doubled = duplicates(siblings)
+        for pk, direction, partner, *_ in siblings:
+            status, set_by = states[pk]
+            if pk in doubled and (pk in judged or (set_by == SetBy.RATING and status != Code.CDR_DUPLICATE)):
+                outcome = Outcome(Code.CDR_DUPLICATE.value, f"Call {doubled[pk]} stands for the same call.")
+                judged[pk] = calls[pk], Verdict(direction, partner, outcome)
+    return list(judged.values())
+
+
+def rate_batch(size: int = BATCH) -> int:
+    """Take in new call records and rate the oldest waiting calls. Returns how much it got done, 0 for nothing."""
+    # A record's verdict depends on the others of its call, so one tariffer at a time takes those.
+    with lock_if_free("calls from records") as mine, transaction.atomic():
+        lock_statements()
+        waiting = PartnerCall.objects.filter(status=Code.STATUS_NEW)
+        taken = intake.take_records() if mine and has_partners() else 0
+        waiting = waiting if mine else waiting.filter(depth=None)
+        if not (batch := read_calls(waiting.order_by("id").select_for_update(skip_locked=True), size)):
+            return taken
+        judge = Judge()
+        in_transit = [one.id for one in batch if not one.call.direction and len(judge.sides(one)) > 1]
+        PartnerCall.objects.bulk_create(intake.for_direction(one, OUT) for one in waiting.filter(id__in=in_transit))
+        _write(judge_calls(batch, judge), judge.tariffs)
+    return taken + len(batch)
+
+
+def _write(judged: Iterable[tuple[Waiting, Verdict]], tariffs: Tariffs) -> None:
+    rows, days = [], set[tuple[int | None, date]]()
+    for one, (direction, partner, (status, reason, cause, *found)) in judged:
+        key = xxhash.xxh3_64_intdigest(cause.encode()) >> 1 if cause else None
+        rows.append((one.id, one.call.month, direction, partner, status, reason, key, *found))
+        day = tariffs.clock.day(one.call.start).date
+        days.update([(partner, day), (one.partner, day)])
+    with connection.cursor() as cursor:
+        cursor.execute(_UPDATE, [*columns_of(rows), min(rows)[0], max(rows)[0]])
+        if stale := [pair for pair in days if pair[0]]:
+            cursor.execute(
+                "INSERT INTO interconnect_staleday (partner, day) SELECT * FROM unnest(%s::int8[], %s::date[])",
+                columns_of(stale),
+            )
+
+
+def rate_all_calls() -> int:
+    """Return once every call that is recorded or waits now has a status, whoever gave it. Returns how many waited."""
+    waiting, done = PartnerCall.objects.filter(status=Code.STATUS_NEW), 0
+    recorded, before = intake.last_record() if has_partners() else 0, _last_id()
+    with progress_bar("Rating calls", total := waiting.count(), " calls") as bar:
+
+        def work() -> None:
+            bar.update(count := rate_batch())
+            time.sleep(0 if count else BUSY_PAUSE)
+
+        while intake.last_taken() < recorded:
+            work()
+        # The second round takes the other sides of calls in transit.
+        for _ in range(2):
+            done = _last_id()
+            while waiting.filter(id__lte=done).order_by("id").values("id")[:1]:
+                work()
+    return total + PartnerCall.objects.filter(id__gt=before, id__lte=done).count()
+
+
+def _last_id() -> int:
+    return int(PartnerCall.objects.aggregate(last=Max("id", default=0))["last"])

@@ -1,0 +1,47 @@
+import logging
+import time
+from typing import Any
+
+from celery import shared_task
+from django.conf import settings
+from django.db import close_old_connections
+from kombu.exceptions import KombuError
+
+from billing.interconnect.tariffer import BATCH, rate_batch
+from billing.interconnect.watching import watch_partners, watch_quality
+from billing.rating.tasks import TURN_SECONDS
+
+log = logging.getLogger(__name__)
+
+
+@shared_task
+def rate_waiting_calls(helper: bool = False) -> None:
+    close_old_connections()
+    deadline, helpers = time.monotonic() + TURN_SECONDS, 0 if helper else settings.OUNCE_TARIFFERS - 1
+    while done := rate_batch():
+        while helpers and done >= BATCH:
+            helpers -= 1
+            rate_waiting_calls.delay(helper=True)
+        if time.monotonic() > deadline:
+            if not helper:
+                rate_waiting_calls.delay()
+            return
+
+
+@shared_task
+def count_quality() -> None:
+    close_old_connections()
+    watch_quality()
+
+
+@shared_task
+def check_partners() -> None:
+    close_old_connections()
+    watch_partners()
+
+
+def wake_tariffer(**kwargs: Any) -> None:
+    try:
+        rate_waiting_calls.delay()
+    except (KombuError, OSError) as error:
+        log.warning("The broker is out of reach (%s). The calls are stored, and the next sweep rates them.", error)

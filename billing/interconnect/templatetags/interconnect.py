@@ -1,0 +1,23 @@
+from decimal import Decimal
+
+from django import template
+from django.utils.formats import number_format
+
+from billing.core.lists import rough_count
+from billing.core.units import plain
+from billing.interconnect.models import CallReject, has_partners
+
+register = template.Library()
+
+
+@register.filter
+def exact(number: Decimal | None) -> str:
+    """Every place that it has, and no more."""
+    return "—" if number is None else number_format(Decimal(plain(Decimal(number))), force_grouping=True)
+
+
+@register.simple_tag
+def rejected_calls() -> int | None:
+    """None for an operator that has no calls to see."""
+    count = rough_count(CallReject.objects.filter(status__lt=0))
+    return count if count or has_partners() else None

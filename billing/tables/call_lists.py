@@ -1,0 +1,78 @@
+"""Reading a partner's call list, to match it against our calls."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.db import transaction
+
+from billing.core.clock import seconds
+from billing.core.errors import Refusal
+from billing.core.jobs import start_job
+from billing.core.models import Job
+from billing.interconnect.matching import Listed, Scope, match_list
+from billing.interconnect.models import Matching, Partner
+from billing.interconnect.rules.quality import MEDIA
+from billing.interconnect.tariffer import rate_all_calls
+from billing.tables import uploading
+from billing.tables.finding import Finder
+from billing.tables.interconnect import CallTable
+from billing.tables.models import Upload
+from billing.tables.problems import TooManyProblems
+from billing.tables.sheets import Options, Sheet
+from billing.tables.table import Load, Result, may
+
+
+class CallList(CallTable):
+    """It is in no catalogue, since a list is read for one partner, month and direction, and is not kept."""
+
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
+        raise Refusal("A partner's call list is matched, not loaded.")
+
+    def is_open_to(self, user: User) -> bool:
+        return may(user, "add", self.model)
+
+
+CALL_LIST = CallList("call_list", Matching, f"called start seconds | calling {' '.join(MEDIA)}")
+
+
+def match_file(user: User | None, scope: Scope, path: Path, options: Options, root: Path | None = None) -> Matching:
+    """Columns that matching has no use for are skipped, and named in the matching's remarks."""
+    load = Load(user, dry_run=False)
+
+    def parts() -> Iterator[list[Listed]]:
+        with suppress(TooManyProblems):
+            for _, sheet in Finder(load, options._replace(skip_unknown=True), root, CALL_LIST).sheets(path):
+                for rows in CALL_LIST.calls(sheet, load):
+                    yield [Listed(row, one[3], one[0], seconds(one[1]), one[2], one[4:]) for row, one in rows]
+        if load.problems:
+            raise Refusal(str(load.problems))
+
+    if path.is_dir():
+        raise Refusal(f"{path} is a folder. Give one file.")
+    scope.partner.agreement_for(scope.month)
+    rate_all_calls()
+    return match_list(user, scope, path.name.encode(errors="replace").decode(), parts(), load.remarks)
+
+
+def start_matching(user: User, scope: Scope, upload: Upload) -> Job:
+    scope.partner.agreement_for(scope.month)
+    given = scope._asdict() | {"partner": scope.partner.pk}
+    return start_job(user, f"{scope.partner}, {scope.month:%Y-%m}: {upload}", matching_list, upload=upload.pk, **given)
+
+
+def matching_list(user: User, upload: int, partner: int, month: str, **rest: Any) -> dict[str, Any]:
+    with transaction.atomic():
+        kept = uploading.locked(user, upload)
+    try:
+        if not (found := Partner.objects.filter(pk=partner).first()):
+            raise Refusal("The partner has been deleted.")
+        with uploading.unpacked(kept) as folder:
+            scope = Scope(found, date.fromisoformat(month), **rest)
+            matching = match_file(user, scope, folder / kept.names[0], Options(**kept.options), folder)
+        return {"matching": matching.pk, "partner": partner, "month": month[:7]}
+    finally:
+        kept.delete()

@@ -1,0 +1,181 @@
+"""The tables of voice interconnect."""
+
+import re
+from collections.abc import Iterator
+from decimal import ROUND_HALF_UP, Decimal
+
+from django.contrib.auth.models import User
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+
+from billing.interconnect import models as voice
+from billing.interconnect.models.calls import LONGEST_CALL
+from billing.interconnect.models.fields import direction
+from billing.interconnect.store import YEARS, NewCall, announce_waiting, store_calls
+from billing.tables.cells import CellReader, Field, Values
+from billing.tables.keyed import KeyedTable
+from billing.tables.sheets import Batch, Sheet
+from billing.tables.table import ADDED, Load, Result, Rows, Table, loose_field, may
+from billing.tables.words import MONTHS
+
+_DURATION = re.compile(r"(\d{1,4}):([0-5]?\d):([0-5]?\d)(?:[.,](\d+))?", re.ASCII)
+_MONTH_FORMS = [
+    re.compile(r"(?P<year>\d{4})[-./](?P<month>\d\d?)"),
+    re.compile(r"(?P<month>\d\d?|[^\W\d]+)[-./ ]+(?P<year>\d{4})"),
+]
+
+
+class MonthlyTable(KeyedTable):
+    """Its `month` may be written without a day."""
+
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
+        def batches() -> Iterator[Batch]:
+            for batch in load.batches(sheet):
+                yield batch._replace(cells=batch.cells | {"month": list(map(_first_day, batch.column("month")))})
+
+        self.merge(sheet, batches, load, result)
+
+
+def _first_day(text: str) -> str:
+    for form in _MONTH_FORMS:
+        if found := form.fullmatch(text):
+            month = MONTHS.get(found["month"].casefold(), found["month"])
+            return f"{found['year']}-{month:0>2}-01" if str(month).isdigit() else text
+    return text
+
+
+class CallTable(Table):
+    """Rows that each tell of a call."""
+
+    most_rows = None
+    dumped = False
+
+    def calls(self, sheet: Sheet, load: Load, **special: Field) -> Iterator[list[tuple[int, Values]]]:
+        """The good rows a batch at a time, with their lengths in whole seconds."""
+        limits = [MinValueValidator(0), MaxValueValidator(LONGEST_CALL)]
+        length = loose_field("seconds", models.DecimalField(validators=limits))
+        reader = load.reader(sheet, self.fields_of(voice.PartnerCall, seconds=length, **special))
+        start, at = self.columns.index("start"), self.columns.index("seconds")
+        for batch in load.batches(sheet):
+            rows = []
+            for number, values in reader.read(_with_seconds(batch, reader)):
+                if values[start].year in YEARS:
+                    rows.append((number, (*values[:at], _nearest(values[at]), *values[at + 1 :])))
+                else:
+                    reader.report(f"The year must lie from {YEARS[0]} to {YEARS[-1]}", number, "start")
+            yield rows
+
+    def dump(self, secrets: bool) -> Rows:
+        return iter(())
+
+
+def _nearest(seconds: Decimal) -> int:
+    return int(seconds.to_integral_value(ROUND_HALF_UP))
+
+
+def _with_seconds(batch: Batch, reader: CellReader) -> Batch:
+    """Lengths written as h:mm:ss become seconds."""
+    cells, good = list(batch.column("seconds")), [True] * len(batch.numbers)
+    for place, cell in enumerate(cells):
+        if ":" not in cell:
+            continue
+        if found := _DURATION.fullmatch(cell):
+            hours, minutes, seconds = map(int, found.groups()[:3])
+            cells[place] = str(3600 * hours + 60 * minutes + seconds + ((found[4] or "0") >= "5"))
+        else:
+            good[place] = False
+            reader.report(f"{cell!r} is no length such as 61 or 0:01:01", batch.numbers[place], "seconds")
+    batch = batch._replace(cells=batch.cells | {"seconds": cells})
+    return batch if all(good) else batch.where(good)
+
+
+class Calls(CallTable):
+    def __init__(self) -> None:
+        super().__init__("calls", voice.PartnerCall, " ".join([*NewCall._fields[:7], "|", *NewCall._fields[7:]]))
+
+    def load(self, sheet: Sheet, load: Load, result: Result) -> None:
+        # An unknown partner is a reject, to be mended at the desk, and so is no error here.
+        special = {
+            "reference": loose_field("reference", models.CharField(max_length=200)),
+            "partner": loose_field("partner", models.CharField(max_length=200, blank=True)),
+            "direction": loose_field("direction", direction()),
+        }
+        for rows in self.calls(sheet, load, **special):
+            # After a problem nothing will stay, and only a preview still needs the counts.
+            if load.dry_run or not load.problems:
+                added = store_calls([NewCall._make(values) for _, values in rows])
+                result.counts.update({ADDED: added, "seen before": len(rows) - added})
+        announce_waiting()
+
+    def is_open_to(self, user: User) -> bool:
+        return may(user, "add", self.model)
+
+
+_SETTINGS = [field.name for field in voice.Agreement._meta.fields]
+# Before the scales, since call prices name partners and origin groups.
+TABLES: list[Table] = [
+    KeyedTable("origin_groups", voice.OriginGroup, "name"),
+    KeyedTable("prefix_tables", voice.PrefixTable, "name"),
+    KeyedTable(
+        "origin_prefixes",
+        voice.OriginPrefix,
+        "prefix_table prefix origin_group | description from to",
+        key="prefix_table_id prefix valid_from",
+        held="prefix prefix_table_id",
+    ),
+    KeyedTable("dialling_rules", voice.DiallingRule, "prefix replacement | shortest longest description", key="prefix"),
+    KeyedTable("exchange_rates", voice.ExchangeRate, "from currency rate base", key="currency base valid_from"),
+    KeyedTable("partners", voice.Partner, "name", kept="account free bills_callers in_arrears raised_risk"),
+    KeyedTable(
+        "agreements",
+        voice.Agreement,
+        "partner currency prefix_table no_number_group | from to",
+        key="partner_id valid_from",
+        held="partner_id",
+        kept=" ".join(_SETTINGS[_SETTINGS.index("calendar") :]),
+    ),
+    KeyedTable(
+        "partner_identifiers",
+        voice.Identifier,
+        "partner kind value | from to",
+        key="partner_id kind value valid_from",
+        held="value kind",
+    ),
+    KeyedTable(
+        "number_ranges",
+        voice.NumberRange,
+        "prefix | partner kind description from to",
+        key="partner_id prefix valid_from",
+        held="prefix partner_id",
+    ),
+    KeyedTable(
+        "lines_and_ports",
+        voice.Facility,
+        "partner name kind | provided_by from to",
+        key="partner_id name valid_from",
+        held="name partner_id",
+    ),
+    MonthlyTable(
+        "partner_totals",
+        voice.PartnerTotal,
+        "partner month direction minutes",
+        key="partner_id month direction",
+        kept="received agreed_minutes agreed_amount decided comment",
+    ),
+    MonthlyTable(
+        "forecasts",
+        voice.Forecast,
+        "partner sent month origin_group minutes",
+        key="partner_id sent month origin_group_id",
+    ),
+    KeyedTable(
+        "guarantees", voice.Guarantee, "partner amount from | kind to comment", key="partner_id kind valid_from"
+    ),
+    KeyedTable(
+        "outages_and_faults",
+        voice.Incident,
+        "partner severity start | effect notified end description",
+        key="partner_id start severity",
+    ),
+    Calls(),
+]

@@ -1,0 +1,51 @@
+from argparse import ArgumentParser
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from billing.core.errors import Refusal
+from billing.interconnect.matching import MOST_SHIFT, MOST_TOLERANCE, Scope, causes_of
+from billing.interconnect.models.fields import DIRECTIONS
+from billing.interconnect.report import MISMATCHES, mismatch_rows
+from billing.tables.call_lists import CALL_LIST, match_file
+from billing.tables.encodings import known_encoding
+from billing.tables.sheets import Options
+from ounce.management.base import OunceCommand, month_argument, partner_named
+
+
+class Command(OunceCommand):
+    help = "Match a partner's call list against our calls, and print those that differ as CSV."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("partner")
+        add("month", type=month_argument, metavar="YYYY-MM")
+        add("direction", choices=list(DIRECTIONS), help="in: the calls ended on our network")
+        add("file", type=Path)
+        add("--tolerance", type=int, metavar="SECONDS", help="between the clocks; the agreement's by default")
+        add("--shift", type=int, default=0, metavar="SECONDS", help="to add to their times, for a list in another zone")
+        add("--encoding", help="for a file whose code page is unclear")
+        add("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
+        add("--dates", choices=["dmy", "mdy"], help="the order, where 03/04/2026 is unclear")
+        add("--column", action="append", default=[], metavar="HEADING=COLUMN", help="read their heading as this column")
+
+    def handle(self, partner: str, month: date, direction: str, file: Path, **options: Any) -> None:
+        tolerance, shift = options["tolerance"], options["shift"]
+        if not 0 <= (tolerance or 0) <= MOST_TOLERANCE or abs(shift) > MOST_SHIFT:
+            raise Refusal(f"The tolerance is 0 to {MOST_TOLERANCE} seconds, and the shift {MOST_SHIFT} at most.")
+        columns = [[part.strip() for part in text.rpartition("=")[::2]] for text in options["column"]]
+        if any(not heading or column not in CALL_LIST.columns for heading, column in columns):
+            raise Refusal(f"--column takes a heading, = and one of {', '.join(CALL_LIST.columns)}.")
+        try:
+            encoding = options["encoding"] and known_encoding(options["encoding"])
+        except ValueError as error:
+            raise Refusal(f"{error}.") from None
+        scope = Scope(partner_named(partner), month, direction, tolerance, shift)
+        found = match_file(None, scope, file, Options(encoding, options["decimal"], options["dates"], columns=columns))
+        for remark in found.remarks.splitlines():
+            self.say(remark)
+        self.say(f"Ours: {found.our_calls} calls, {found.our_seconds} seconds.")
+        self.say(f"Theirs: {found.their_calls} calls, {found.their_seconds} seconds. {found.alike} calls agree.")
+        for cause in causes_of(found):
+            self.say(f"{cause.title}: {cause.calls} calls, {cause.seconds:+} seconds.")
+        self.print_csv(MISMATCHES.split(), mismatch_rows(found.mismatches.all()))
