@@ -7,16 +7,23 @@ import socket
 from billing.core.errors import Refusal
 
 RECEIVE_BUFFER = 32 * 2**20
-# A Linux option that Python's socket module does not name.
-SO_RCVBUFFORCE = 33
+# Linux options that Python's socket module does not name.
+SO_RCVBUFFORCE, IP_PKTINFO = 33, 8
 
 
-def bind_udp(host: str, port: int, variable: str) -> socket.socket:
-    """`variable` is the setting to name if the address cannot be had."""
+def bind_udp(host: str, port: int, variable: str, *, answers: bool = False) -> socket.socket:
+    """`variable` is the setting to name if the address cannot be had.
+
+    A wildcard socket that `answers` learns where each datagram was sent to. That must be asked for before the first.
+    """
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
     try:
         if listener.family == socket.AF_INET6:
             listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        if answers and host == "::":
+            listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
+        elif answers and host == "0.0.0.0":
+            listener.setsockopt(socket.IPPROTO_IP, IP_PKTINFO, 1)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
         with contextlib.suppress(PermissionError):
             listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER)

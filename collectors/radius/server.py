@@ -34,7 +34,6 @@ WORTH_A_COMMIT, LINGER_SECONDS = 56, 0.003
 SETTINGS_SECONDS = 0.1
 CHORE_SECONDS = 1
 SWEEP_SECONDS = 30
-IP_PKTINFO = 8  # Python names it only from 3.12 on
 PR_SET_PDEATHSIG = 1
 DATABASE_DOWN = (OperationalError, InterfaceError)
 
@@ -56,10 +55,6 @@ def _plain_address(host: str) -> str:
 class Collector:
     def __init__(self, listener: socket.socket) -> None:
         self._listener = listener
-        if listener.getsockname()[0] == "::":
-            listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
-        elif listener.getsockname()[0] == "0.0.0.0":
-            listener.setsockopt(socket.IPPROTO_IP, IP_PKTINFO, 1)
         self._refusals = refusals.Refusals()
         self._listening_since: int | None = int(time.time())  # None while the database is down
         self._stored = False

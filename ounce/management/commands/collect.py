@@ -39,7 +39,7 @@ class Command(OunceCommand):
             return
         database.prepare()
         if protocol == "radius":
-            with bind_udp(*settings.radius, "OUNCE_RADIUS") as listener:
+            with bind_udp(*settings.radius, "OUNCE_RADIUS", answers=True) as listener:
                 stop = stop_on_signal()
                 health.announce(protocol)
                 server.collect(listener, settings.radius_processes, stop)
