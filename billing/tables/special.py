@@ -186,7 +186,8 @@ def _periods_text(schedule: Schedule) -> str:
 def _create_owners(model: type[core.Named], names: list[str], sheet: Sheet, load: Load) -> set[str]:
     """Profiles and schedules have no table of their own: the first row that names one makes it."""
     longest, known = model._meta.get_field("name").max_length or 0, load.names.ids(model, names)
-    new = [str(name) for name in dict.fromkeys(names) if 0 < len(name) <= longest and name not in known]
+    unknown = (str(name) for name in dict.fromkeys(names) if 0 < len(name) <= longest and name not in known)
+    new = [name for name in unknown if not load.names.alike(model, name)]
     if new:
         load.require(sheet, "add", model)
         model._default_manager.bulk_create([model(name=name) for name in new])

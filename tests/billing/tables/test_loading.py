@@ -9,7 +9,7 @@ from billing.core.changes import subject_of
 from billing.core.errors import Refusal
 from billing.core.fields import unseal
 from billing.core.models import AuditEntry, Revision
-from billing.network.models import Nas
+from billing.network.models import Nas, Profile
 from billing.subscribers.models import Account, Login, Subscription
 from billing.tables import sheets
 from billing.tables.loading import load_tables
@@ -184,3 +184,10 @@ def test_rows_are_matched_across_batches(operator, monkeypatch):
     [file] = operator(accounts="number,name\n2,B\n3,C\n4,D\n2,B\n1,Anna")
     assert file.counts == {"added": 3, "unchanged": 1, "changed": 1}
     assert "row 4: Row 2 has the same key" in refusal(operator, accounts="number,name\n5,B\n6,C\n5,D")
+
+
+def test_a_profile_in_another_spelling_is_the_stored_one(load):
+    header = "profile,network,network_class"
+    load(network_classes="name\nLocal", profiles=f"{header}\nStandard,10.0.0.0/8,Local")
+    load(profiles=f"{header}\nSTANDARD,192.168.0.0/16,Local\nOther,192.168.0.0/16,Local")
+    assert {one.name: one.prefixes.count() for one in Profile.objects.all()} == {"Standard": 2, "Other": 1}
