@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import itertools
 import json
 import os
 import shutil
@@ -21,6 +22,9 @@ from ounce.postgres import socket_folder
 from tests.tables import write_tables
 
 OUNCE = str(Path(sys.executable).with_name("ounce"))
+# Below those that the kernel hands out, which another socket may take before a part binds it. Each worker has its own.
+_FIRST_PORT = 10_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 20)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1000))
 
 
 def program(name, package):
@@ -37,9 +41,11 @@ def wait_for(condition, seconds=90):
 
 
 def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 1000):
+        with socket.socket(type=kind) as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("No port is free.")
 
 
 class Installation:
