@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The demo has a home of its own, whatever OUNCE_HOME names in the environment.
 DEMO_HOME ?= .demo
+BENCHMARKS ?= flows radius snmp diameter closing interconnect loading api pages
 
 .PHONY: help install demo test lint bench translations
 
@@ -11,7 +12,7 @@ help: ## List the targets
 install: .venv/installed ## Build .venv, which holds the ounce command
 
 .venv/installed: requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --editable .
 	touch $@
@@ -31,10 +32,5 @@ lint: install ## Check style, types and the direction of imports
 translations: install ## Bring the Russian catalogue up to date with the source, and compile it
 	$(BIN)/python -m tools.translations
 
-bench: install ## Measure flows, RADIUS, SNMP and closing, each beside its peer
-	$(BIN)/python -m benchmarks.flows
-	$(BIN)/python -m benchmarks.radius
-	$(BIN)/python -m benchmarks.snmp
-	$(BIN)/python -m benchmarks.closing
-	$(BIN)/python -m benchmarks.pages
-	$(BIN)/python -m benchmarks.loading
+bench: install ## Measure each part beside its peer; BENCHMARKS='flows radius' chooses some
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done

@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.billing.interconnect.rows import EXAMPLE, OURS, call, table
 from tests.browser import browsing
 from tests.installation import Installation, wait_for
 from tests.tables import MB, RADIUS_OPERATOR, usage
@@ -127,3 +128,28 @@ def test_follow_an_invoice_line_to_its_explanation(running):
         page.get_by_role("link", name="2026-01-14").click()
         expect(page.get_by_role("row", name="Price any → 1")).to_be_visible()
         expect(page.get_by_text("12 = 12")).to_be_visible()
+
+
+def test_settle_a_month_with_a_partner(running):
+    running.run("load", EXAMPLE)
+    running.load(calls=table([call(61), call(59, start="2026-01-05 11:00"), call(1, start="2026-01-05 12:00")]))
+    theirs = running.folder / "theirs.csv"
+    theirs.write_text(
+        f"Called;Start;Duration\n{OURS};05.01.2026 10:00:01;0:01:01\n{OURS};05.01.2026 11:00:01;0:00:59\n"
+    )
+    with as_user(running, "bea") as page:
+        page.goto(f"/partners/{running.value('SELECT id FROM interconnect_partner')}/2026-01/")
+        page.get_by_role("button", name="Issue the statement").click()
+        page.get_by_role("link", name="statement").last.click()
+        expect(page.get_by_role("row", name="0.002160 EUR")).to_contain_text("121")
+        page.get_by_role("link", name="Match the partner’s call list").first.click()
+        page.locator("[type=file]").set_input_files(theirs)
+        page.get_by_role("button", name="Match").click()
+        page.get_by_role("link", name="statement").last.click()
+        expect(page.get_by_role("row", name="Missing from their list")).to_contain_text("-1")
+        page.get_by_role("link", name="Enter its total").first.click()
+        page.locator("[name=minutes]").fill("3")
+        page.get_by_role("button", name="Save", exact=True).click()
+        page.get_by_role("link", name="Settle the month").click()
+        page.get_by_role("button", name="Settle").click()
+        expect(page.locator(".badge.good")).to_contain_text("ettled")
