@@ -6,7 +6,7 @@ from typing import NamedTuple
 from billing.core.units import MINUTE
 from billing.interconnect.models import CallPriceRow, PartnerCall
 from billing.interconnect.rules.money import parse_price
-from billing.interconnect.rules.numbers import valid_caller
+from billing.interconnect.rules.validity import valid_caller
 from billing.interconnect.snapshot import current_tariffs
 from billing.interconnect.statement import PLACES
 

@@ -138,7 +138,7 @@ def test_settle_a_month_with_a_partner(running):
         f"Called;Start;Duration\n{OURS};05.01.2026 10:00:01;0:01:01\n{OURS};05.01.2026 11:00:01;0:00:59\n"
     )
     with as_user(running, "bea") as page:
-        page.goto(f"/partners/{running.value('SELECT id FROM interconnect_partner')}/2026-01/")
+        page.goto(f"/settlement/{running.value('SELECT id FROM interconnect_partner')}/2026-01/")
         page.get_by_role("button", name="Issue the statement").click()
         page.get_by_role("link", name="statement").last.click()
         expect(page.get_by_role("row", name="0.002160 EUR")).to_contain_text("121")

@@ -53,26 +53,6 @@ class Dialling:
         return number[2:] if number.startswith("00") else _parts(context[1])[0][1:] + number.removeprefix("0")
 
 
-def valid_caller(digits: str) -> str:
-    """The digits of a number that its country's plan allows, and else nothing."""
-    import phonenumbers  # only tariffers need it
-
-    # Parsing takes four times as long as checking, so it is kept for the doubtful ones.
-    for length in (1, 2, 3):
-        code, national = digits[:length], digits[length:]
-        if national[:1] > "0" and int(code) in phonenumbers.COUNTRY_CODE_TO_REGION_CODE and code[0] != "0":
-            if phonenumbers.is_valid_number(phonenumbers.PhoneNumber(int(code), int(national))):
-                return digits
-            break
-    try:
-        parsed = phonenumbers.parse(f"+{digits}")
-    except phonenumbers.NumberParseException:
-        return ""
-    if not phonenumbers.is_valid_number(parsed):
-        return ""
-    return f"{parsed.country_code}{phonenumbers.national_significant_number(parsed)}"
-
-
 def last_digits(text: str, count: int = 7) -> int:
     """Equal for all spellings of one number, without knowing whose dialling rules they follow. 0 for no number."""
     digits = _parts(text)[0].removeprefix("+")[-count:]

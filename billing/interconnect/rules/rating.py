@@ -4,12 +4,12 @@ from bisect import bisect_right
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from typing import NamedTuple
 
 from billing.core.clock import Clock
 from billing.interconnect.rules.money import Price
-from billing.interconnect.rules.numbers import Dialling, Prefixes, valid_caller
+from billing.interconnect.rules.numbers import Dialling, Prefixes
+from billing.interconnect.rules.validity import valid_caller
 from billing.tariffs.calendars import DayClasses
 from billing.tariffs.lookup import Scale
 from billing.usage.codes import Code
@@ -17,8 +17,6 @@ from billing.usage.codes import Code
 IN, OUT = "in", "out"
 TERMINATION, TRANSIT = "termination", "transit"
 ORDINARY, ANNOUNCEMENT, PORTED_OUT, PORTED_IN = "ordinary", "announcement", "ported_out", "ported_in"
-
-_valid_caller = lru_cache(50_000)(valid_caller)
 
 
 class Call(NamedTuple):
@@ -149,7 +147,7 @@ def rate_call(call: Call, partner: PartnerTerms, tariffs: Tariffs) -> Outcome:
 
 def _priced(call: Call, partner: PartnerTerms, terms: Terms, tariffs: Tariffs, transit: bool) -> Outcome:
     caller = tariffs.dialling.international(call.calling)
-    caller = caller and _valid_caller(caller)
+    caller = caller and valid_caller(caller)
     if not (origin := tariffs.origin(terms, caller, call.start)):
         reason = f"The prefix table has no prefix for the caller +{caller}."
         return Outcome(Code.NO_PREFIX.value, reason, caller[:3], terms.id)
