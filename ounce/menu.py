@@ -4,6 +4,8 @@ from typing import Any
 
 from django.apps import apps
 from django.urls import reverse_lazy
+from django.utils.text import capfirst
+from django.utils.translation import gettext_lazy
 
 # Until this model has a row, the app's other pages stay out of the way.
 _FIRST_ROWS = {"calls": "peer", "interconnect": "partner"}
@@ -30,7 +32,7 @@ def _page(title: str, icon: str, model: str, url: str = "", verbs: str = "view c
         return allowed and (model == "calls.peer" or _is_in_use(request, app))
 
     return {
-        "title": title,
+        "title": capfirst(gettext_lazy(title)),
         "icon": icon,
         "link": reverse_lazy(route, args=arguments),
         "permission": shows,
@@ -141,10 +143,10 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
 }
 
 NAVIGATION = [
-    {"items": [{"title": "Home", "icon": "home", "link": reverse_lazy("admin:index")}]},
+    {"items": [{"title": gettext_lazy("Home"), "icon": "home", "link": reverse_lazy("admin:index")}]},
     *(
         {
-            "title": title,
+            "title": capfirst(gettext_lazy(title)),
             "separator": True,
             "collapsible": title != "Support",
             "items": [_page(*page) for page in pages],

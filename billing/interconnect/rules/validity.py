@@ -4,7 +4,8 @@ import re
 from functools import cache, lru_cache
 from typing import Any
 
-_KINDS = "mobile fixed_line toll_free premium_rate shared_cost personal_number voip pager uan voicemail"
+_KINDS = ["mobile", "fixed_line", "voip", "personal_number", "pager", "uan", "voicemail"]
+_KINDS += ["toll_free", "premium_rate", "shared_cost"]
 
 
 def valid_caller(digits: str) -> str:
@@ -40,7 +41,7 @@ def _plan(code: str) -> re.Pattern[str] | None:
     patterns, not_earlier = [], ""
     for region in regions:
         plan: Any = PhoneMetadata.metadata_for_region_or_calling_code(int(code), region)
-        kinds = [kind for name in _KINDS.split() if (kind := getattr(plan, name)) and kind.national_number_pattern]
+        kinds = [kind for name in _KINDS if (kind := getattr(plan, name)) and kind.national_number_pattern]
         # Of the regions that share a code, the first whose leading digits fit is the only one asked.
         leading = plan.leading_digits if len(regions) > 1 else None
         ahead = not_earlier + (f"(?={leading})" if leading else "")

@@ -243,3 +243,9 @@ def test_the_menu_offers_what_the_role_may_open(db, role, has, lacks):
     home = client_of(role).get("/").text
     assert f'href="{has}"' in home
     assert f'href="{lacks}"' not in home
+
+
+def test_the_menu_is_in_the_user_s_language(db):
+    home = client_of(BILLING).get("/", headers={"Accept-Language": "ru"}).text
+    assert [title for title in ("Directories", "Package contents", "VAT rates") if title in home] == []
+    assert "Ставки НДС" in home
