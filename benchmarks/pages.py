@@ -50,6 +50,7 @@ ASKED = [
     "/try/?subscription=S-25001&at=2030-01-01&megabytes_in=100",
     "/usage/reject/?status__code__exact=-1",
     "/usage/reject/?q=10.16.0.5",
+    "/usage/usagerecord/?status__code__exact=-1",
     "/usage/usagerecord/?q=10.0.97.169",
     "/usage/usagerecord/?q=S-25001",
     "/usage/usagerecord/?nas__id__exact=700",

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from django.contrib import admin
-from django.core.paginator import Paginator
+from django.core.paginator import Page, Paginator
 from django.db import models
 from django.http import HttpRequest
 from django.urls import reverse
@@ -38,6 +38,18 @@ class RoughPaginator(Paginator[Any]):
     @property
     def rough(self) -> bool:
         return self.count > COUNTED
+
+
+class SparsePaginator(RoughPaginator):
+    """For a few rows among millions. It sorts their ids, where PostgreSQL would walk the whole table in order."""
+
+    def page(self, number: int | str) -> Page[Any]:
+        page, rows = super().page(number), self.object_list
+        assert isinstance(rows, models.QuerySet)
+        if set(rows.query.order_by) == {"-id"}:
+            ids = rows.order_by((models.F("id") + 0).desc()).values_list("id", flat=True)
+            page.object_list = rows.filter(id__in=list(ids[(page.number - 1) * self.per_page :][: self.per_page]))
+        return page
 
 
 class RowList(ChangeList):

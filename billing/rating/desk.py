@@ -46,10 +46,10 @@ class StatusGroup(NamedTuple):
     other_causes: int
 
 
-def group_rejects(records: Records, listed: int = CAUSES_LISTED) -> list[StatusGroup]:
-    """The rejects among the records by status, each with its largest causes."""
+def group_rejects(rejects: Records, listed: int = CAUSES_LISTED) -> list[StatusGroup]:
+    """By status, each with its largest causes."""
     columns = "status", "cause", "id", "start", "bytes_in", "bytes_out"
-    rejects, values = records.filter(status__lt=0).order_by().values_list(*columns).query.sql_with_params()
+    query, values = rejects.order_by().values_list(*columns).query.sql_with_params()
     with connection.cursor() as cursor:
         cursor.execute(
             f"""SELECT * FROM (
@@ -58,7 +58,7 @@ def group_rejects(records: Records, listed: int = CAUSES_LISTED) -> list[StatusG
                            row_number() OVER (same ORDER BY volume DESC, example) AS place
                     FROM (SELECT status, cause, max(id) AS example, count(*) AS records, min(start) AS first,
                                  sum(bytes_in) + sum(bytes_out) AS volume
-                          FROM ({rejects}) AS reject({", ".join(columns)}) GROUP BY 1, 2) AS causes
+                          FROM ({query}) AS reject({", ".join(columns)}) GROUP BY 1, 2) AS causes
                     WINDOW same AS (PARTITION BY status)) AS ranked
                 WHERE place <= %s ORDER BY 8 DESC, status, place""",
             [*values, listed],

@@ -1,5 +1,6 @@
 """The reject desk: rejects or all usage records, with their filters and causes."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
@@ -15,7 +16,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.core.forms import MomentField, moment_text
-from billing.core.lists import options
+from billing.core.lists import SparsePaginator, options
 from billing.core.pages import ReadOnlyPage, link, list_link, page_url
 from billing.core.quantities import grouped
 from billing.core.sentences import translated
@@ -120,6 +121,10 @@ class UsagePage(DeskPage):
     def get_search_results(self, request: HttpRequest, queryset: Records, search_term: str) -> tuple[Records, bool]:
         return find_records(queryset, term) if (term := search_term.strip()) else queryset, False
 
+    def get_paginator(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        sparse = self.model is Reject or "q" in request.GET or request.GET.get(STATUS, "1") != "1"
+        return SparsePaginator(*args, **kwargs) if sparse else super().get_paginator(request, *args, **kwargs)
+
     def choices_in_the_bar(self) -> Choices:
         return {
             SOURCE: (_("Source"), Source.choices),
@@ -204,7 +209,10 @@ class RejectPage(UsagePage):
     actions = desk_actions.FOR_REJECTS
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Reject]:
-        return Reject.objects.filter(status__lt=0).order_by("-id")
+        # Given both conditions, PostgreSQL expects a hundredth of the rows and takes a slower index.
+        chosen = request.GET.get(STATUS, "")
+        only = {"status": int(chosen)} if re.fullmatch(r"-[1-9][0-9]{0,4}", chosen) else {"status__lt": 0}
+        return Reject.objects.filter(**only).order_by("-id")
 
     def above_the_list(self, request: HttpRequest, rows: Records) -> dict[str, object]:
         listed = CAUSES_OF_ONE_STATUS if STATUS in request.GET else CAUSES_LISTED

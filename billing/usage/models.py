@@ -1,6 +1,6 @@
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.db.models.functions import Now
+from django.db.models.functions import Now, Upper
 from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
@@ -10,6 +10,8 @@ from billing.usage.codes import Code
 
 # The counts that rise only when a device sends or answers.
 SIGNS_OF_LIFE = ["flows", "reports", "polls"]
+# Records that have been through rating and may have no subscription to be found by.
+SET_ASIDE = ~models.Q(status__in=[Code.STATUS_NEW.value, Code.RATED.value, Code.ANOTHER_TARIFFING_TYPE.value])
 
 
 class Status(models.Model):
@@ -100,6 +102,8 @@ class UsageRecord(models.Model):
                 condition=models.Q(status__lt=0),
             ),
             models.Index(fields=["trail"], name="usage_by_trail", condition=models.Q(trail__isnull=False)),
+            models.Index(fields=["nas", "id"], name="usage_by_nas", condition=models.Q(nas__isnull=False)),
+            models.Index(Upper("identifier"), name="usage_set_aside", condition=SET_ASIDE),
         ]
 
     def __str__(self) -> str:

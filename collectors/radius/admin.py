@@ -13,7 +13,8 @@ from billing.core.pages import ReadOnlyPage, list_link
 from billing.core.quantities import grouped, in_units
 from billing.network.admin import NasPage
 from billing.network.models import Nas, UnknownSender
-from billing.subscribers.models import Lease, Source
+from billing.subscribers.finding import leases_of
+from billing.subscribers.models import Source
 from billing.usage.counters import recent_counts
 from collectors.radius.display import named_attributes
 from collectors.radius.models import Report, Session, Trouble
@@ -58,12 +59,12 @@ class SessionPage(ReadOnlyPage):
     def get_search_results(self, request: HttpRequest, queryset: QuerySet[Any], search_term: str) -> Any:
         if not (term := search_term.strip()):
             return queryset, False
+        queryset, named = queryset.alias(lower=Lower("login")), Q(lower=Lower(Value(term)))
         try:
-            leases = Lease.objects.filter(Q(network__covers=str(parse_network(term))))
+            leased = set(leases_of(parse_network(term)).values_list("session", flat=True))
         except ValueError:
-            named = queryset.alias(lower=Lower("login")).filter(lower=Lower(Value(term)))
-            return named if named.exists() else queryset.filter(session_id=term), False
-        return queryset.filter(Q(id__in=leases.values("session")) | Q(login=term)), False
+            return queryset.filter(named if queryset.filter(named).exists() else Q(session_id=term)), False
+        return queryset.filter(Q(id__in=leased) | named), False
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         reports = Report.objects.filter(session=context["original"]).order_by("-id")[:REPORTS_SHOWN]

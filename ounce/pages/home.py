@@ -76,7 +76,7 @@ def _invoiced() -> str:
 
 
 def _rejects() -> dict[str, object]:
-    groups = group_rejects(UsageRecord.objects.all(), listed=1)
+    groups = group_rejects(UsageRecord.objects.filter(status__lt=0), listed=1)
     return {"groups": groups, "count": sum(group.sums.records for group in groups)}
 
 

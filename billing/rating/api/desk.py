@@ -100,7 +100,8 @@ class Desk(Endpoint):
     @operation("get", needs="usage.view_reject", query=RejectFilter, answer=RejectSummarySerializer)
     def summary(self, **chosen: Any) -> dict[str, Any]:
         """Sum the rejects by status and cause."""
-        return {"statuses": desk.group_rejects(UsageRecord.objects.filter(condition_of(Rejects.all_filters, chosen)))}
+        rejects = UsageRecord.objects.filter(condition_of(Rejects.all_filters, chosen), status__lt=0)
+        return {"statuses": desk.group_rejects(rejects)}
 
     @operation("post", needs=ACT, body=SelectionSerializer, answer=JobSerializer, status=202)
     def dry_run(self, records: Records) -> Job:
