@@ -7,6 +7,7 @@ from django.contrib import admin
 from django.contrib.admin.utils import unquote
 from django.contrib.auth.admin import GroupAdmin, UserAdmin
 from django.contrib.auth.models import Group, User
+from django.db.models import prefetch_related_objects
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
@@ -63,6 +64,11 @@ class UserPage(UserAdmin[User], Audited):  # type: ignore[misc]
 
 class GroupPage(GroupAdmin, Audited):  # type: ignore[misc]
     """The roles that ship are Ounce's to keep up to date, so an operator makes a group of their own instead."""
+
+    def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
+        if group := super().get_object(request, object_id, from_field):
+            prefetch_related_objects([group], "permissions__content_type")
+        return group
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return super().has_change_permission(request) and not (obj and obj.name in ROLES)
