@@ -34,6 +34,7 @@ class AccountPage(Page):
 
 class PlanChanges(Inline):
     model = models.PlanChange
+    autocomplete_fields = ["plan"]
 
 
 class Addresses(Inline):
@@ -56,6 +57,7 @@ class Ports(Inline):
 class Services(Inline):
     model = models.SubscriptionService
     fields = ["service", *DATES]
+    autocomplete_fields = ["service"]
 
 
 @admin.register(models.Subscription)
