@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The demo has a home of its own, whatever OUNCE_HOME names in the environment.
 DEMO_HOME ?= .demo
-BENCHMARKS ?= flows radius snmp diameter closing interconnect loading api pages
+BENCHMARKS ?= flows radius snmp closing interconnect loading api pages diameter
 
 .PHONY: help install demo test lint bench translations
 
