@@ -210,7 +210,7 @@ def test_paging_gives_each_row_once_while_rows_come_and_go(api, order):
 
 def test_a_list_takes_the_same_few_queries_however_long(filled, api, operations):
     api.get("")
-    with_parts = {"invoices/", "schedules/", "peers/"}
+    with_parts = {"invoices/", "schedules/", "peers/", "outages-and-faults/"}
     for route in (
         route for _, route, one in operations if one["operationId"].endswith("_list") and "cursor" in str(one)
     ):
