@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from benchmarks.loading import write
-from benchmarks.processes import finish
+from benchmarks.loading import timed, write
 from tests.installation import Installation
 
 PARTNER, MONTH = "Example Partner", datetime.fromisoformat("2026-01-01")
@@ -53,14 +52,6 @@ def their_rows(count: int) -> Iterator[str]:
             yield f"{calling},+359{called},{start + CLOCK_AHEAD},{timedelta(seconds=seconds + (n % EVERY == LONGER))}"
         if n % EVERY == EXTRA:
             yield f"{calling},+35928{n % 10**6:06},{start},0:00:30"
-
-
-def timed(ounce: Installation, *arguments: str) -> tuple[float, float]:
-    """Seconds and megabytes."""
-    ounce.execute("CHECKPOINT")
-    began = time.perf_counter()
-    _, peak = finish(ounce.start(*arguments))
-    return time.perf_counter() - began, peak
 
 
 def timed_peer(ounce: Installation, statement: str, listed: Path | None = None) -> float:

@@ -64,11 +64,11 @@ def write(path: Path, header: str, rows: Iterable[str]) -> Path:
     return path
 
 
-def timed_load(ounce: Installation, path: Path) -> tuple[float, float]:
+def timed(ounce: Installation, *arguments: str) -> tuple[float, float]:
     """Seconds and megabytes."""
     ounce.execute("CHECKPOINT")
     began = time.perf_counter()
-    _, peak = finish(ounce.start("load", str(path)))
+    _, peak = finish(ounce.start(*arguments))
     return time.perf_counter() - began, peak
 
 
@@ -92,8 +92,8 @@ def measure(stored: str, case: Case, count: int) -> float:
             accounts = (f"{n:08},Subscriber {n}" for n in range(count))
             ounce.run("load", write(ounce.folder / "accounts.csv", "number,name", accounts))
         path = write(ounce.folder / f"{case.table}.csv", case.header, map(case.row, range(count)))
-        (ours, peak), peer = timed_load(ounce, path), timed_copy(ounce, stored, case, path)
-        again, _ = timed_load(ounce, path)
+        (ours, peak), peer = timed(ounce, "load", str(path)), timed_copy(ounce, stored, case, path)
+        again, _ = timed(ounce, "load", str(path))
         sums = {ounce.value(f"SELECT sum({case.check}) FROM {table}") for table in (stored, "peer")}
         if sums != {expected := sum(map(case.adds, range(count)))}:
             sys.exit(f"The rows of {case.table} add up to {sums}, not {expected}.")
