@@ -74,8 +74,9 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
 
         page.goto(f"{address}calls/call/?record_type__exact=IBCF&outcome__exact=answered&state__exact=ended")
         page.locator("#result_list tbody a").first.click()
-        page.get_by_text("Request 0, Start").first.click()
-        expect(page.get_by_text("IMS-Charging-Identifier =").first).to_be_visible()
+        request = page.locator("details", has_text="Request 0, Start").first
+        request.locator("summary").click()
+        expect(request.get_by_text("IMS-Charging-Identifier =")).to_be_visible()
         page.goto(f"{address}calls/stream/")
         page.get_by_role("link", name="billing", exact=True).click()
         page.get_by_role("button", name="Close the file now").click()
