@@ -58,6 +58,7 @@ class Config:
     flush_bytes: int
     spool_days: int
     spool_bytes: int
+    keep_months: int | None
 
     def folder(self, name: str = "") -> Path:
         """A private folder in the home, made on first use."""
@@ -106,6 +107,7 @@ def current() -> Config:
         flush_bytes=_number("FLUSH_MB", 10_240, most=2**30) * MEGABYTE,
         spool_days=_number("SPOOL_DAYS", 45, most=36_500),
         spool_bytes=_number("SPOOL_MB", 20_480, most=2**40) * MEGABYTE,
+        keep_months=_number("KEEP_MONTHS", 0, most=1200) if _text("KEEP_MONTHS") else None,
     )
 
 
