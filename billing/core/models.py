@@ -61,6 +61,7 @@ class Installation(models.Model):
 
     time_zone = models.CharField(max_length=100)
     closed_until = models.DateTimeField(null=True, help_text="Usage before this moment lies in a closed month.")
+    kept_from = models.DateField(null=True, help_text="The details of the months before this one have been dropped.")
 
     @classmethod
     def current(cls) -> "Installation":
@@ -112,6 +113,7 @@ class Alarm(models.Model):
     last_at = models.DateTimeField("last raised", default=timezone.now)
     times = models.PositiveBigIntegerField(default=1)
     cleared_at = models.DateTimeField("cleared", null=True)
+    mailed_at = models.DateTimeField("mailed", null=True)
 
     class Meta:
         ordering = ["-last_at"]
