@@ -17,19 +17,19 @@ def lock_until_commit(name: str, *, shared: bool = False) -> None:
 
 
 @contextmanager
-def _released_after(name: str) -> Iterator[None]:
+def _released_after(name: str, shared: bool = False) -> Iterator[None]:
     try:
         yield
     finally:
         # A broken connection has already given the lock up.
         with suppress(DatabaseError):
-            _call("pg_advisory_unlock", name)
+            _call("pg_advisory_unlock_shared" if shared else "pg_advisory_unlock", name)
 
 
 @contextmanager
-def session_lock(name: str) -> Iterator[None]:
-    _call("pg_advisory_lock", name)
-    with _released_after(name):
+def session_lock(name: str, *, shared: bool = False) -> Iterator[None]:
+    _call("pg_advisory_lock_shared" if shared else "pg_advisory_lock", name)
+    with _released_after(name, shared):
         yield
 
 
