@@ -1,6 +1,5 @@
 """Running every part as a child process, and keeping it running."""
 
-import ctypes
 import fcntl
 import logging
 import os
@@ -18,6 +17,7 @@ from typing import NamedTuple
 from django.db import DatabaseError, InterfaceError, connection
 
 from billing.core.errors import Refusal
+from collectors.processes import end_with_parent
 from collectors.sockets import bind_udp
 from ounce import config, health
 from ounce.postgres import Cluster
@@ -37,7 +37,6 @@ WATCH_SECONDS = 0.2
 ASK_SECONDS = 1
 LONGEST_PAUSE = 30
 STOP_SECONDS = 30
-PR_SET_PDEATHSIG = 1
 # The descriptor of a listening socket that a part inherits.
 HANDED_SOCKET = "OUNCE_UP_SOCKET"
 
@@ -81,7 +80,6 @@ class Part:
             log.warning("The %s part ended with code %s and will start again.", self.name, self._process.returncode)
             self._kill_group()
         if self._process is None and now >= self._not_before:
-            prctl = ctypes.CDLL(None).prctl
             self._started = now
             self._process = subprocess.Popen(
                 self._command,
@@ -90,8 +88,7 @@ class Part:
                 pass_fds=[self._listener.fileno()] if self._listener else [],
                 # Its own group keeps Ctrl-C from reaching it twice, and lets its children be ended with it.
                 start_new_session=True,
-                # So that even `kill -9` of the supervisor leaves no part behind.
-                preexec_fn=lambda: prctl(PR_SET_PDEATHSIG, signal.SIGTERM),
+                preexec_fn=lambda: end_with_parent(signal.SIGTERM),
             )
 
     def ask_to_stop(self) -> None:
