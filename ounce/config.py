@@ -1,12 +1,16 @@
 """The OUNCE_* variables, read and checked in one place. docs/configuration.md describes them."""
 
 import os
+import re
 import secrets
 import socket
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import platformdirs
@@ -15,6 +19,10 @@ import tzlocal
 from billing.core.errors import Refusal
 from billing.core.files import write_once
 from billing.core.units import MEGABYTE
+
+SMTP_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_MAILBOX = re.compile(r"[\w.+=%'-]+@[a-z\d]([a-z\d.-]*[a-z\d])?", re.ASCII | re.IGNORECASE)
+_PUBLIC_URL = re.compile(r"https://(?P<host>[a-z\d-]+(\.[a-z\d-]+)*|\[[a-f\d:]+\])(:(?P<port>\d{1,5}))?/?", re.ASCII)
 
 
 class Endpoint(NamedTuple):
@@ -28,6 +36,30 @@ class Endpoint(NamedTuple):
     def local(self) -> "Endpoint":
         """Where a program on this machine reaches the listener."""
         return Endpoint({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host), self.port)
+
+
+class Site(NamedTuple):
+    """Where browsers reach the admin, through a proxy that speaks HTTPS."""
+
+    host: str
+    port: int
+
+    @property
+    def authority(self) -> str:
+        return self.host if self.port == 443 else f"{self.host}:{self.port}"
+
+    def __str__(self) -> str:
+        return f"https://{self.authority}"
+
+
+@dataclass(frozen=True)
+class Mail:
+    scheme: str
+    server: Endpoint
+    user: str
+    password: str = field(repr=False)
+    sender: str
+    recipients: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,6 +83,9 @@ class Config:
     tls_key: str
     tls_ca: str
     allowed_hosts: list[str]
+    site: Site | None
+    proxies: list[IPv4Network | IPv6Network]
+    mail: Mail | None
     api_requests: int
     aggregator: str
     tariffers: int
@@ -99,7 +134,10 @@ def current() -> Config:
         tls_certificate=_text("TLS_CERTIFICATE"),
         tls_key=_text("TLS_KEY"),
         tls_ca=_text("TLS_CA"),
-        allowed_hosts=_text("ALLOWED_HOSTS").replace(",", " ").split(),
+        allowed_hosts=_list("ALLOWED_HOSTS"),
+        site=_site(),
+        proxies=_proxies(),
+        mail=_mail(),
         api_requests=_number("API_REQUESTS", 1200, most=100_000),
         aggregator=_text("AGGREGATOR"),
         tariffers=_number("TARIFFERS", 2, most=256),
@@ -118,6 +156,10 @@ def secret_key() -> str:
 
 def _text(name: str) -> str:
     return os.environ.get(f"OUNCE_{name}", "").strip()
+
+
+def _list(name: str) -> list[str]:
+    return _text(name).replace(",", " ").split()
 
 
 def _number(name: str, default: int, most: int) -> int:
@@ -142,6 +184,52 @@ def _ports(name: str) -> range | None:
     if not (first.isdecimal() and last.isdecimal() and 0 < int(first) <= int(last) < 65536):
         raise Refusal(f"OUNCE_{name} is {text!r}; write it as first-last, such as 50000-50099.")
     return range(int(first), int(last) + 1)
+
+
+def _site() -> Site | None:
+    if not (text := _text("PUBLIC_URL")):
+        return None
+    if not (found := _PUBLIC_URL.fullmatch(text.lower())) or not 0 < (port := int(found["port"] or 443)) < 65536:
+        raise Refusal(f"OUNCE_PUBLIC_URL is {text!r}; write it as https://billing.example.net, with no path.")
+    return Site(found["host"], port)
+
+
+def _proxies() -> list[IPv4Network | IPv6Network]:
+    try:
+        return [ip_network(text) for text in _list("PROXIES") or ["127.0.0.1", "::1"]]
+    except ValueError as error:
+        raise Refusal(f"OUNCE_PROXIES must list addresses or networks: {error}.") from error
+
+
+def _mail() -> Mail | None:
+    if bool(_text("SMTP_URL")) != bool(recipients := _mailboxes("MAIL_TO")):
+        raise Refusal("Mail needs both OUNCE_SMTP_URL and OUNCE_MAIL_TO. Set both, or neither.")
+    if not recipients:
+        return None
+    sender, *more = _mailboxes("MAIL_FROM") or [f"ounce@{socket.gethostname()}"]
+    if more:
+        raise Refusal("OUNCE_MAIL_FROM must be one address.")
+    with suppress(ValueError):
+        url = urlsplit(_text("SMTP_URL"))
+        user, password = unquote(url.username or ""), unquote(url.password or "")
+        if url.scheme == "smtp" and user:
+            raise Refusal("OUNCE_SMTP_URL would send its password in the clear. Use smtp+starttls:// or smtps://.")
+        plain = url.path in ("", "/") and not url.query and not url.fragment and (user + password).isascii()
+        if url.scheme in SMTP_PORTS and url.hostname and plain and bool(user) == bool(password):
+            server = Endpoint(url.hostname.encode("idna").decode(), url.port or SMTP_PORTS[url.scheme])
+            return Mail(url.scheme, server, user, password, sender, recipients)
+    # The text is not shown, since it may hold a password.
+    raise Refusal(
+        "Write OUNCE_SMTP_URL as smtp://host, smtp+starttls://user:password@host or smtps://user:password@host. "
+        "The user and password must be ASCII, with special characters percent-encoded."
+    )
+
+
+def _mailboxes(name: str) -> list[str]:
+    for text in _list(name):
+        if not _MAILBOX.fullmatch(text):
+            raise Refusal(f"OUNCE_{name} has {text!r}; write a bare address, such as noc@example.net.")
+    return _list(name)
 
 
 def _time_zone(home: Path) -> str:

@@ -72,6 +72,25 @@ MIDDLEWARE = [
     "axes.middleware.AxesMiddleware",
 ]
 
+if _config.site:
+    ALLOWED_HOSTS.append(_config.site.host)
+    CSRF_TRUSTED_ORIGINS = [str(_config.site)]
+    MIDDLEWARE.insert(0, "ounce.proxy.believe_proxy")
+    SECURE_PROXY_SSL_HEADER = "HTTP_X_FORWARDED_PROTO", "https"
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SECURE_SSL_HOST = _config.site.authority
+    # Prometheus may ask the web server itself.
+    SECURE_REDIRECT_EXEMPT = [r"^metrics/?\Z"]
+    SECURE_HSTS_SECONDS = 365 * 86_400
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+
+if _config.mail:
+    EMAIL_HOST, EMAIL_PORT = _config.mail.server
+    EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = _config.mail.user, _config.mail.password
+    EMAIL_USE_TLS, EMAIL_USE_SSL = _config.mail.scheme == "smtp+starttls", _config.mail.scheme == "smtps"
+    EMAIL_TIMEOUT = 20
+    DEFAULT_FROM_EMAIL = _config.mail.sender
+
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -144,6 +163,8 @@ UNFOLD = {
     "SIDEBAR": {"navigation": menu.NAVIGATION},
 }
 
+OUNCE_PROXIES = _config.proxies
+OUNCE_MAIL_TO = _config.mail.recipients if _config.mail else []
 OUNCE_TARIFFERS = _config.tariffers
 OUNCE_API_REQUESTS = _config.api_requests
 REST_FRAMEWORK, SPECTACULAR_SETTINGS = api.REST_FRAMEWORK, api.SPECTACULAR_SETTINGS

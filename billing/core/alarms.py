@@ -1,6 +1,7 @@
 """Raising and clearing alarms."""
 
 import logging
+from collections.abc import Iterable
 
 from django.contrib.auth.models import User
 from django.db import connection, transaction
@@ -11,6 +12,8 @@ from billing.core.models import Alarm, audit
 
 log = logging.getLogger(__name__)
 
+LONGEST_SUBJECT = 200
+
 
 def raise_alarm(kind: str, subject: str, message: str) -> None:
     with connection.cursor() as cursor:
@@ -20,10 +23,17 @@ def raise_alarm(kind: str, subject: str, message: str) -> None:
                ON CONFLICT (kind, subject) WHERE cleared_at IS NULL
                DO UPDATE SET message = excluded.message, last_at = now(), times = alarm.times + 1
                RETURNING times""",
-            [kind, subject[:200], message],
+            [kind, subject[:LONGEST_SUBJECT], message],
         )
         if cursor.fetchone()[0] == 1:
             log.warning("%s, %s: %s", kind, subject, message)
+
+
+def settle_alarms(kind: str, subjects: Iterable[str]) -> None:
+    """Clear those whose cause has gone. Nobody acted, so there is no audit entry."""
+    alarms = Alarm.objects.filter(kind=kind, cleared_at=None)
+    if named := set(alarms.values_list("subject", flat=True)) & {subject[:LONGEST_SUBJECT] for subject in subjects}:
+        alarms.filter(subject__in=named).update(cleared_at=timezone.now())
 
 
 @transaction.atomic

@@ -25,7 +25,7 @@ class Command(OunceCommand):
         with sole_supervisor():
             database.prepare(upgrade=True)
             lines = [
-                f"Ounce is up at http://{settings.http.local}/",
+                f"Ounce is up at {settings.site or f'http://{settings.http.local}'}/",
                 f"Flows go to UDP {settings.netflow}, and RADIUS accounting to {settings.radius}.",
             ]
             if demo:
