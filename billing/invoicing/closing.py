@@ -47,11 +47,11 @@ def close_month(user: User | None, month: date, *, preview: bool = False) -> dic
     with session_lock("closing"):
         refuse_out_of_turn(month, int(time.time()))
         survey = survey_month(month)
-        gather_usage.send(None)
+        gather_usage.send(None, month=month)
         rate_all()
         rerated = _rerate(user, month, survey.changed)
         # Rating can send flows back to the spool.
-        if any(replaced for _, replaced in gather_usage.send(None)):
+        if any(replaced for _, replaced in gather_usage.send(None, month=month)):
             rate_all()
             rerated |= _rerate(user, month, set())
         while (summary := _finish(user, month, survey, len(rerated), preview)) is None:
