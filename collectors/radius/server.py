@@ -1,6 +1,5 @@
 """The collector: take all the requests that wait, store them in one commit, and only then answer."""
 
-import ctypes
 import fcntl
 import logging
 import os
@@ -19,6 +18,7 @@ from django.db import InterfaceError, OperationalError, connection
 from billing.core.alarms import raise_alarm
 from billing.network.models import UnknownSender
 from billing.usage.store import announce_waiting, fold_tallies
+from collectors.processes import end_with_parent
 from collectors.radius import refusals
 from collectors.radius.accounting import SILENT_AT_ONCE, Arrival, close_silent, record
 from collectors.radius.packets import LONGEST_PACKET, Malformed, Request, read_report
@@ -34,7 +34,6 @@ WORTH_A_COMMIT, LINGER_SECONDS = 56, 0.003
 SETTINGS_SECONDS = 0.1
 CHORE_SECONDS = 1
 SWEEP_SECONDS = 30
-PR_SET_PDEATHSIG = 1
 DATABASE_DOWN = (OperationalError, InterfaceError)
 
 
@@ -188,7 +187,7 @@ def collect(listener: socket.socket, processes: int, stop: threading.Event) -> N
             continue
         try:
             # It must not outlive a killed parent and keep the port.
-            ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+            end_with_parent(signal.SIGKILL)
             if os.getppid() == parent:
                 Collector(listener).run(stop)
         except BaseException:
