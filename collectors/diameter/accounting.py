@@ -9,7 +9,7 @@ from django.db import transaction
 from billing.calls import kinds
 from billing.calls.kinds import Kind
 from billing.calls.models import Peer
-from collectors.diameter import store
+from collectors.diameter import beginnings, store
 from collectors.diameter.messages import Message
 from collectors.diameter.progress import Part, Progress
 from collectors.diameter.records import (
@@ -132,6 +132,8 @@ class _Batch:
             call.due = now + silence_seconds if call.state == kinds.LIVE else None
 
     def write(self) -> None:
+        for call, _, _ in self._parts:
+            self.values |= beginnings.recall(call)
         needed = {
             (call.session, number)
             for call, progress, part in self._parts
@@ -143,5 +145,11 @@ class _Batch:
             numbers = [step.number for step in part.steps]
             first, *held = (self.values[call.session, number] for number in (progress.lowest, *numbers))
             self._records.append(NewRecord(call, numbers, part.opened, part_values(part, progress, first, held)))
+        begun = [(call, call.progress.lowest) for call in self._calls if call.progress and not call.id]
         store.write_calls(self._calls)
+        for call, number in begun:
+            beginnings.keep(call, number, self.values[call.session, number])
+        for call in self._calls:
+            if call.state != kinds.LIVE:
+                beginnings.forget(call)
         store.write_records(self._records, self._now)

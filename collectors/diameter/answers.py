@@ -1,5 +1,6 @@
 """What the collector checks in a request, and what it says back."""
 
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ _ECHOED = "Accounting-Record-Type", "Accounting-Record-Number"
 _KINDS = frozenset(Kind)
 _APPLICATION = avp("Acct-Application-Id", BASE_ACCOUNTING)
 _BASE_COMMANDS = messages.CAPABILITIES, messages.WATCHDOG, messages.DISCONNECT
+_usual_avp = lru_cache(1024)(avp)
 
 
 class Terms(NamedTuple):
@@ -39,9 +41,7 @@ def problem_of(message: Message) -> Problem | None:
 
 
 def nothing_in_common(capabilities: Message) -> Problem | None:
-    vendors = [
-        read_avps(group, 0, len(group), []) for group in capabilities.avps.get("Vendor-Specific-Application-Id", ())
-    ]
+    vendors = [read_avps(group, 0, []) for group in capabilities.avps.get("Vendor-Specific-Application-Id", ())]
     offered = {
         application
         for avps in (capabilities.avps, *vendors)
@@ -101,13 +101,13 @@ class Voice:
 
 def _accounting(message: Message, terms: Terms | None) -> bytes:
     avps = message.avps
-    own = avp(_ECHOED[0], avps[_ECHOED[0]][0]) + avp(_ECHOED[1], avps[_ECHOED[1]][0])
+    own = _usual_avp(_ECHOED[0], avps[_ECHOED[0]][0]) + _usual_avp(_ECHOED[1], avps[_ECHOED[1]][0])
     if "Acct-Application-Id" not in avps and (vendors := message.first("Vendor-Specific-Application-Id")):
         own += avp("Vendor-Specific-Application-Id", vendors)
     else:
         own += _APPLICATION
     if terms:
-        own += avp("Acct-Interim-Interval", terms.interim_interval)
+        own += _usual_avp("Acct-Interim-Interval", terms.interim_interval)
         if terms.send_destination_realm and (realm := message.first("Origin-Realm")):
             own += avp("Destination-Realm", realm)
     return own

@@ -30,6 +30,7 @@ Avps = dict[str, list[Any]]
 _HEADER = struct.Struct(">IIII4s")
 _AVP_HEAD = struct.Struct(">II")
 _WORD = struct.Struct(">I")
+_read_words, _SPARE = struct.Struct(">IIII").unpack_from, bytes(16)
 _SIZES = {dictionary.SIGNED: 4, dictionary.UNSIGNED: 4, TIME: 4, dictionary.SIGNED_64: 8, dictionary.UNSIGNED_64: 8}
 _SIGNED = {dictionary.SIGNED, dictionary.SIGNED_64}
 _FAMILIES = {b"\0\1": (socket.AF_INET, 6), b"\0\2": (socket.AF_INET6, 18)}
@@ -52,7 +53,7 @@ class Message:
         self.data = data
         self.flags, self.command, self.application = data[4], int.from_bytes(data[5:8]), int.from_bytes(data[8:12])
         problems: list[Problem] = []
-        self.avps = read_avps(data, HEADER_SIZE, len(data), problems)
+        self.avps = read_avps(data, HEADER_SIZE, problems)
         self.problem = problems[0] if problems else None
 
     def first(self, name: str) -> Any:
@@ -61,11 +62,11 @@ class Message:
     def lacks(self, *required: str) -> Problem | None:
         """Each must come once, and not be empty."""
         for name in required:
-            if name not in self.avps:
+            if not (sent := self.avps.get(name)):
                 return Problem(MISSING_AVP, f"{name} is missing", _example(CODES[name]))
-            if len(self.avps[name]) > 1:
-                return Problem(AVP_TOO_OFTEN, f"{name} comes more than once", avp(name, self.avps[name][1]))
-            if self.avps[name][0] in ("", b""):
+            if len(sent) > 1:
+                return Problem(AVP_TOO_OFTEN, f"{name} comes more than once", avp(name, sent[1]))
+            if not sent[0] and sent[0] != 0:
                 return Problem(INVALID_AVP_VALUE, f"{name} is empty", avp(name, b""))
         return None
 
@@ -86,26 +87,28 @@ def framing_problem(header: bytes | bytearray) -> Problem | None:
     return None
 
 
-def read_avps(data: bytes, at: int, end: int, problems: list[Problem], depth: int = 0) -> Avps:
+def read_avps(data: bytes, at: int, problems: list[Problem]) -> Avps:
+    return _read_group(data + _SPARE, at, len(data), problems, 0)
+
+
+def _read_group(data: bytes, at: int, end: int, problems: list[Problem], depth: int) -> Avps:
+    """The collector's hottest loop. One read takes an AVP's header and, if it is a number, its value."""
     found: Avps = {}
     value: Any
     while at < end:
-        if end - at < 8:
-            key, length = int.from_bytes(data[at:end][:4].ljust(4, b"\0")), 0
-        else:
-            key, length = _AVP_HEAD.unpack_from(data, at)
-        start, stop = at + 8, at + (length & 0xFF_FFFF)
+        key, length, value, second = _read_words(data, at)
+        stop = at + (length & 0xFF_FFFF)
         if length >> 31:
-            start += 4
-            if start <= end:
-                key |= _WORD.unpack_from(data, at + 8)[0] << 32
+            key, value, start = value << 32 | key, second, at + 12
+        else:
+            start = at + 8
         if not start <= stop <= end:
-            problems.append(_wrong_length(key))
+            problems.append(_wrong_length(_key_of_cut(data[at:end])))
             break
         at = (stop + 3) & ~3
-        if (known := AVPS.get(key)) is None:
+        if key not in AVPS:
             continue
-        name, kind = known
+        name, kind = AVPS[key]
         if kind == TEXT:
             try:
                 value = data[start:stop].decode()
@@ -117,9 +120,10 @@ def read_avps(data: bytes, at: int, end: int, problems: list[Problem], depth: in
             if stop - start != _SIZES[kind]:
                 problems.append(_wrong_length(key))
                 continue
-            value = int.from_bytes(data[start:stop], signed=kind in _SIGNED)
             if kind == TIME:
                 value = unix_seconds(value)
+            elif value >> 31 or stop - start != 4:
+                value = int.from_bytes(data[start:stop], signed=kind in _SIGNED)
         elif kind == OCTETS:
             value = data[start:stop]
         elif kind == ADDRESS:
@@ -135,7 +139,7 @@ def read_avps(data: bytes, at: int, end: int, problems: list[Problem], depth: in
             continue
         else:
             before = len(problems)
-            value = read_avps(data, start, stop, problems, depth + 1)
+            value = _read_group(data, start, stop, problems, depth + 1)
             if kind == ECHOED:
                 if len(problems) > before:
                     continue
@@ -145,6 +149,12 @@ def read_avps(data: bytes, at: int, end: int, problems: list[Problem], depth: in
         else:
             found[name] = [value]
     return found
+
+
+def _key_of_cut(rest: bytes) -> int:
+    """As much of an AVP's code and vendor as its group holds."""
+    vendor = rest[8:12] if len(rest) >= 12 and rest[4] & VENDOR else b""
+    return int.from_bytes(vendor + rest[:4].ljust(4, b"\0"))
 
 
 def _wrong_length(key: int) -> Problem:

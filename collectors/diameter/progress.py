@@ -4,10 +4,12 @@ A request that follows a gap waits for the missing ones. Records never change, s
 gets a record of its own, with only the time that no other has.
 """
 
-import json
 from bisect import insort
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
+
+import orjson
 
 from billing.calls.kinds import Kind
 from billing.calls.ntp import ROLLOVER
@@ -30,7 +32,7 @@ class Step(NamedTuple):
     def without_blanks(self, start: "Step | None") -> "Step":
         """Some nodes send zero for a time that they lack. It is a real time only on its own day, in 2036."""
         times = self.requested, self.responded, self.stamped
-        if all(at is None or (at >= 1000 and at // 1000 != ROLLOVER) for at in times):
+        if not [at for at in times if at is not None and (at < 1000 or at // 1000 == ROLLOVER)]:
             return self
         near = [self.received, *times, *([start.answered] if start else [])]
         its_day = any(at is not None and at // 1000 != ROLLOVER and abs(at - ROLLOVER * 1000) < _DAY for at in near)
@@ -93,11 +95,11 @@ class Progress:
     output_octets: int = 0
 
     def dumps(self) -> str:
-        return json.dumps([VERSION, *(getattr(self, name) for name in self.__slots__)], separators=(",", ":"))
+        return orjson.dumps((VERSION, *_fields_of(self)), tuple).decode()
 
     @classmethod
     def loads(cls, text: str) -> "Progress":
-        _, waiting, start, stop, *rest = json.loads(text)
+        _, waiting, start, stop, *rest = orjson.loads(text)
         return cls([Step(*step) for step in waiting], start and Step(*start), stop and Step(*stop), *rest)
 
     def add(self, step: Step) -> None:
@@ -168,3 +170,6 @@ class Progress:
         at, first = min(step.time(self.start), self.closed), self.opened
         self.opened, self.parts = min(at, first), self.parts + 1
         return Part([step], at, max(at, first), self.parts, start_lost=self.start is None)
+
+
+_fields_of = attrgetter(*Progress.__slots__)

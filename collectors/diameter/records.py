@@ -59,20 +59,26 @@ class Names(NamedTuple):
     neighbour: str
 
     def filled_from(self, other: "Names") -> "Names":
-        return Names(*[mine or theirs for mine, theirs in zip(self, other, strict=True)])
+        return Names._make([mine or theirs for mine, theirs in zip(self, other, strict=True)])
 
 
 def read_report(message: Message, received: int) -> Report:
     avps = flattened(message)
-    times = [_time(avps, name) for name in ("SIP-Request-Timestamp", "SIP-Response-Timestamp", "Event-Timestamp")]
-    step = Step(avps["Accounting-Record-Number"][0], avps["Accounting-Record-Type"][0], *times, received)  # type: ignore[call-arg, arg-type]
+    step = Step(
+        avps["Accounting-Record-Number"][0],
+        avps["Accounting-Record-Type"][0],
+        _time(avps, "SIP-Request-Timestamp", "SIP-Request-Timestamp-Fraction"),
+        _time(avps, "SIP-Response-Timestamp", "SIP-Response-Timestamp-Fraction"),
+        _time(avps, "Event-Timestamp"),
+        received,
+    )
     return Report(step, values_of(message, avps))
 
 
-def _time(avps: Avps, name: str) -> int | None:
+def _time(avps: Avps, name: str, of_fraction: str = "") -> int | None:
     if name not in avps:
         return None
-    fraction = avps.get(f"{name}-Fraction", [0])[0]
+    fraction = avps[of_fraction][0] if of_fraction in avps else 0
     return int(avps[name][0] * 1000 + (fraction if fraction < 1000 else 0))
 
 
@@ -109,7 +115,9 @@ def event_values(step: Step, sent: Values) -> Values:
 
 def part_values(part: Part, progress: Progress, first: Values, held: Sequence[Values]) -> Values:
     """`first` is the call's first request and `held` the part's own. This moves the call's count of octets on."""
-    values = {name: value for name, value in first.items() if name not in _NOT_CARRIED}
+    values = first.copy()
+    for name in _NOT_CARRIED:
+        values.pop(name, None)
     for sent in held:
         _merge(values, sent)
     values["recordOpeningTime"], values["recordClosureTime"] = part.opened // 1000, part.closed // 1000

@@ -1,12 +1,12 @@
 """Reading and writing calls, requests and records in bulk. Call these in a transaction, after `take_turn`."""
 
-import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from uuid import UUID
 
+import orjson
 from psycopg.types.json import Jsonb
 
 from billing.calls import models
@@ -18,7 +18,6 @@ from collectors.diameter.values import Values
 RequestKey = tuple[str, int]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_to_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":")).encode
 
 
 @dataclass(slots=True)
@@ -168,7 +167,7 @@ def write_records(records: Sequence[NewRecord], now: int) -> None:
     for pk, (call, numbers, opened, values) in enumerate(records, last + 1):
         values["localRecordSequenceNumber"] = pk % 2**32
         part, length = values.get("recordSequenceNumber"), values.get("durationMilliseconds", 0)
-        incomplete, stored = "incomplete-CDR-Indication" in values, Jsonb(values, _to_json)
+        incomplete, stored = "incomplete-CDR-Indication" in values, Jsonb(values, orjson.dumps)
         rows.append(
             (pk, call.id, call.record_type, written, part, _moment(opened), length, incomplete, numbers, stored)
         )

@@ -25,10 +25,11 @@ def _read(avps: Avps, table: Table) -> Values:
     """An empty or unusable value gives no field."""
     values = {}
     for name, sent in avps.items():
-        if entry := table.get(name):
-            value = entry[1](sent) if entry[1] else sent[0]
+        if name in table:
+            field, make = table[name]
+            value = make(sent) if make else sent[0]
             if value or value == 0:
-                values[entry[0]] = value
+                values[field] = value
     return values
 
 
@@ -263,10 +264,12 @@ _FIELDS: Table = {
 def flattened(message: Message) -> Avps:
     avps = dict(message.avps)
     for container in _CONTAINERS:
-        for group in avps.get(container, ()):
-            avps.update(group)
+        if container in avps:
+            for group in avps[container]:
+                avps |= group
     # What the message itself says of its session and sender is never overruled from inside a group.
-    return avps | message.avps
+    avps |= message.avps
+    return avps
 
 
 def values_of(message: Message, avps: Avps) -> Values:

@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import permutations
 
 import pytest
+from django.db import transaction
 from django.utils import timezone
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from billing.calls.actions import close_file
 from billing.calls.gateway.filing import file_records
 from billing.calls.models import Call, Filing, Record, Request, Stream
 from billing.calls.report import COLUMNS, call_rows
+from collectors.diameter import beginnings
 from collectors.diameter.answers import Voice, problem_of
 from collectors.diameter.messages import Message
 from collectors.diameter.progress import Progress, Step
@@ -141,6 +143,21 @@ def test_partial_records_share_out_the_octets_and_say_why_they_closed(checked):
     store(*(acr(kinds[n], n, T + n, ims=said[n] | {"Accounting-Input-Octets": n * n}) for n in range(4)))
     found = Record.objects.order_by("id").values_list("values__inputOctets", "values__causeForRecordClosing")
     assert list(found) == [(1, 3), (3, 4), (5, 0)]
+
+
+@pytest.mark.parametrize("remembered", [0, 10])
+def test_a_record_is_the_same_whether_its_start_came_in_its_batch_or_earlier(checked, monkeypatch, remembered):
+    monkeypatch.setattr(beginnings, "MOST_CALLS", remembered)
+    beginnings._kept.clear()
+    requests = acr(START, ims=EVERYTHING, top=ON_TOP), acr(INTERIM, 1, T + 30), acr(STOP, 2, T + 61)
+    with transaction.atomic():
+        store(*requests)
+        together = list(Record.objects.order_by("id").values_list("values"))
+        transaction.set_rollback(True)
+    for request in requests:
+        store(request)
+    assert list(Record.objects.order_by("id").values_list("values")) == together
+    assert len(together) == 2
 
 
 @given(st.permutations(range(6)), st.integers(1, 6), st.lists(st.sampled_from(["", "gap", "silent"]), min_size=6))
