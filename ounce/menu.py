@@ -142,7 +142,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     ],
 }
 
-NAVIGATION = [
+NAVIGATION: list[dict[str, Any]] = [
     {"items": [{"title": gettext_lazy("Home"), "icon": "home", "link": reverse_lazy("admin:index")}]},
     *(
         {

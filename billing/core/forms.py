@@ -2,6 +2,7 @@
 
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -126,6 +127,11 @@ class RowForm(_Translating, forms.ModelForm[Any]):
 
 class RowFormSet(PaginationInlineFormSet):
     """A form checks its row against the stored ones. This checks the rows against each other."""
+
+    @cached_property
+    def empty_form(self) -> Any:
+        """A page asks for it eight times."""
+        return super().empty_form
 
     def clean(self) -> None:
         super().clean()
