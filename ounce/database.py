@@ -1,20 +1,29 @@
 """Getting the database ready for a command: running, migrated and in the right time zone."""
 
+import os
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
 
 from django.core.management import call_command
 from django.db import connection
-from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
 
 from billing.core.errors import Refusal
 from billing.core.locks import session_lock
 from billing.core.models import Installation
-from ounce import config
+from ounce import config, health
 from ounce.postgres import Cluster
+
+# A file that is in the home for as long as a restore has not finished.
+RESTORING = "restoring"
 
 
 def start() -> None:
     settings = config.current()
+    refuse_half_restored()
     if not settings.database_url:
         Cluster(settings.folder()).start()
 
@@ -24,11 +33,13 @@ def prepare(*, upgrade: bool = False) -> None:
     settings = config.current()
     start()
     with session_lock("migrations"):
-        executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            used = bool(executor.loader.applied_migrations)
+        used = applied_migrations()
+        refuse_later(used)
+        if known_migrations() - used:
             if used and settings.database_url and not upgrade:
                 raise Refusal("The database is from an earlier version of Ounce. Run `ounce migrate` first.")
+            if used and not upgrade:
+                refuse_while_up()
             print("Upgrading the database." if used else "Creating the database.", file=sys.stderr)
             call_command("migrate", verbosity=0, skip_checks=True)
         fixed = Installation.current().time_zone
@@ -38,3 +49,42 @@ def prepare(*, upgrade: bool = False) -> None:
             f"cannot move; set OUNCE_TIME_ZONE={fixed}."
         )
     settings.remember("time_zone", fixed)
+
+
+@contextmanager
+def migrating() -> Iterator[None]:
+    with session_lock("migrations"):
+        refuse_later(applied_migrations())
+        yield
+
+
+def applied_migrations() -> set[str]:
+    return {f"{app}.{name}" for app, name in MigrationRecorder(connection).applied_migrations()}
+
+
+@cache
+def known_migrations() -> set[str]:
+    return {f"{app}.{name}" for app, name in MigrationLoader(None).disk_migrations}
+
+
+def refuse_later(migrations: Iterable[str], what: str = "The database") -> None:
+    if unknown := set(migrations) - known_migrations():
+        raise Refusal(
+            f"{what} is from a later version of Ounce: this one lacks the migration {min(unknown)}. "
+            "Install that version, or restore a backup from before the upgrade."
+        )
+
+
+def refuse_while_up() -> None:
+    """Its parts run the earlier version's code, which the upgraded database may not suit."""
+    if health.is_ready("up"):
+        raise Refusal("`ounce up` is still running an earlier version. Restart it, and it upgrades the database.")
+
+
+def refuse_half_restored() -> None:
+    home = config.current().home
+    if os.access(home / RESTORING, os.F_OK):
+        raise Refusal(
+            f"A restore into {home} has not finished. If it was killed, run `ounce down`, delete that folder "
+            "and restore again."
+        )

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from django.conf import settings
@@ -71,6 +71,15 @@ class Installation(models.Model):
     def refuse_closed(cls, at: datetime) -> None:
         if (until := cls.current().closed_until) and at < until:
             raise Refusal(f"{timezone.localtime(at):%Y-%m} is closed, and a closed month never changes.")
+
+    @classmethod
+    def has_dropped(cls, month: date) -> bool:
+        return cls.objects.filter(kept_from__gt=month).exists()
+
+    @classmethod
+    def refuse_dropped(cls, month: date) -> None:
+        if cls.has_dropped(month):
+            raise Refusal(f"The details of {month:%Y-%m} are no longer kept.")
 
 
 class Revision(models.Model):

@@ -13,7 +13,7 @@ from django.db import connection, transaction
 from billing.core.clock import moment
 from billing.core.errors import Refusal
 from billing.core.locks import lock_until_commit
-from billing.core.models import audit
+from billing.core.models import Installation, audit
 from billing.core.progress import progress_bar
 from billing.core.zone import local_clock
 from billing.interconnect.models import Matching, Mismatch, Partner, PartnerCall
@@ -94,6 +94,8 @@ def match_list(
     """`listed` gives the list in parts. If it raises, nothing is stored. `remarks` are read after it."""
     partner, month, direction, tolerance, shift = scope
     agreement = partner.agreement_for(month)
+    if partner.statements.filter(month=month, settled_at__isnull=False).exists():
+        Installation.refuse_dropped(month)
     tolerance = agreement.clock_tolerance if tolerance is None else tolerance
     same = {"partner": partner, "month": month, "direction": direction}
     matching = Matching(**same, name=name[:500], tolerance=tolerance, shift=shift, made_by=user)

@@ -149,3 +149,17 @@ class InvoiceLine(models.Model):
     @property
     def packaged_text(self) -> str:
         return in_units(int(self.packaged), self.unit) if self.packaged else ""
+
+
+class ChargeSum(models.Model):
+    """A subscription's charges for a service, in a month whose charges retention has dropped."""
+
+    month = models.DateField(db_index=True)
+    subscription = loose_key(Subscription)
+    service = loose_key(Service)
+    quantity = models.DecimalField(max_digits=30, decimal_places=0)
+    packaged = models.DecimalField(max_digits=30, decimal_places=0)
+    amount = models.DecimalField(max_digits=40, decimal_places=10)
+
+    class Meta:
+        default_permissions = ()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from django.db.models import Sum
 from django.db.models.functions import TruncDate
 
+from billing.core.models import Installation
 from billing.core.units import in_units, plain
 from billing.invoicing.models import Invoice, InvoiceLine, Period
 from billing.rating.models import Charge
@@ -37,6 +38,8 @@ def document_of(invoice: Invoice) -> Document:
         (f"VAT, {plain(period.vat_percent)}%{base}", invoice.vat),
         (f"Total {period.operator.get('currency', '')}".strip(), invoice.total),
     ]
+    if Installation.has_dropped(invoice.month):
+        return Document(invoice, period, lines, totals, [])
     by_key = {(line.subscription_id, line.service_id, line.late_for): line for line in lines if not line.correction_id}
     charges = Charge.objects.filter(month=invoice.month, subscription__in={key[0] for key in by_key}).exclude(
         usage=None

@@ -13,6 +13,7 @@ from django.db.models import Count
 
 from billing.core.clock import ALWAYS, moment
 from billing.core.errors import Refusal
+from billing.core.models import Installation
 from billing.core.progress import progress_bar
 from billing.core.zone import local_clock
 from billing.invoicing.survey import percentile_charges
@@ -72,6 +73,7 @@ def what_if(month: date, draft: ScaleVersion | None = None, move: Move | None = 
     """Both sides are replayed, so that the difference is the change's alone."""
     if not draft and not move:
         raise Refusal("Choose a draft or a move to another plan.")
+    Installation.refuse_dropped(month)
     start, end = local_clock().month_span(month)
     before = _Side(replace(load_tariffs(), closed_until=ALWAYS))
     after = _Side(replace(load_tariffs(_with_draft(draft, start, end) if draft else {}), closed_until=ALWAYS), move)

@@ -7,10 +7,12 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db import connection
-from django.db.models import F, Sum
+from django.db.models import F, QuerySet, Sum
 
 from billing.core.alarms import raise_alarm
 from billing.core.clock import moment
+from billing.core.dropping import sql_of
+from billing.core.models import Installation
 from billing.core.zone import local_clock
 from billing.network.models import Nas
 from billing.usage import counters
@@ -46,19 +48,12 @@ _COUNTED_AS |= {name: [column] for column, names in LOSSES.items() for name in n
 _COUNTED_AS |= {column: [column] for column in BYTES}
 ALARMS_AT_ONCE = 20
 
-# One statement, so that all stages are seen at one moment while they go on working.
-_FIGURES = """
+_RECORD = """
     WITH record AS NOT MATERIALIZED (
         SELECT id, (start AT TIME ZONE %(zone)s)::date AS day, source, nas_id, status, timed_bytes,
                bytes_in::numeric + bytes_out AS size
-        FROM usage_usagerecord
-        WHERE month >= %(month)s AND month < %(until)s AND start >= %(start)s AND start < %(end)s)
-    SELECT day, source, nas_id, counter, value FROM usage_tally WHERE day >= %(first)s AND day < %(until)s
-    UNION ALL
-    SELECT day, source, nas, counter, value FROM usage_pendingtally WHERE day >= %(first)s AND day < %(until)s
-    UNION ALL
-    SELECT day, 'netflow', nas, 'waiting', size FROM usage_opensum WHERE day >= %(first)s AND day < %(until)s
-    UNION ALL
+        FROM {})"""
+_OF_RECORDS = """
     SELECT day, source, nas_id, figure.name, value
     FROM (SELECT day, source, nas_id, status, sum(size) AS size, sum(timed_bytes) AS timed
           FROM record GROUP BY 1, 2, 3, 4) AS sums
@@ -74,6 +69,19 @@ _FIGURES = """
           WHERE status = 1 GROUP BY 1, 2, 3) AS sums,
     LATERAL (VALUES ('packaged', packaged), ('charged', charged)) AS figure(name, value)
 """
+_IN_RANGE = (
+    "usage_usagerecord WHERE month >= %(month)s AND month < %(until)s AND start >= %(start)s AND start < %(end)s"
+)
+# One statement, so that all stages are seen at one moment while they go on working.
+_FIGURES = f"""{_RECORD.format(_IN_RANGE)}
+    SELECT day, source, nas_id, counter, value FROM usage_tally WHERE day >= %(first)s AND day < %(until)s
+    UNION ALL
+    SELECT day, source, nas, counter, value FROM usage_pendingtally WHERE day >= %(first)s AND day < %(until)s
+    UNION ALL
+    SELECT day, 'netflow', nas, 'waiting', size FROM usage_opensum WHERE day >= %(first)s AND day < %(until)s
+    UNION ALL
+    SELECT day, source, nas, name, value FROM usage_droppedfigure WHERE day >= %(first)s AND day < %(until)s
+    UNION ALL {_OF_RECORDS}"""
 
 
 class Entry(NamedTuple):
@@ -128,6 +136,17 @@ def read_ledger(first: date, until: date) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry[:3])
 
 
+def keep_figures(records: QuerySet[UsageRecord]) -> None:
+    """Call in the transaction that drops these records and their charges, so that the ledger reads the same after."""
+    record = _RECORD.format(f"({sql_of(records).replace('%', '%%')}) AS dropped")
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""{record} INSERT INTO usage_droppedfigure (day, source, nas, name, value)
+                SELECT * FROM ({_OF_RECORDS}) AS figures WHERE value <> 0""",
+            {"zone": str(local_clock().zone), "month": EVER[0]},
+        )
+
+
 def raise_imbalances(entries: Iterable[Entry]) -> int:
     """Returns how many entries do not balance."""
     wrong = [entry for entry in entries if entry.imbalance]
@@ -140,6 +159,7 @@ def raise_imbalances(entries: Iterable[Entry]) -> int:
 def compare_sources(month: date | None) -> Iterator[Comparison]:
     """For each subscription that another source reports as well."""
     records = UsageRecord.objects.filter(month=month) if month else UsageRecord.objects.all()
+    records = records.filter(month__gte=Installation.current().kept_from or EVER[0])
     twice = records.filter(status=Code.ANOTHER_TARIFFING_TYPE).values("subscription")
     counted = records.filter(subscription__in=twice).exclude(status__in=[Code.NONCHARGEABLE, Code.CDR_DUPLICATE])
     sizes: dict[tuple[date, str, str], dict[str, int]] = defaultdict(dict)

@@ -164,3 +164,16 @@ class PendingTally(models.Model):
     nas = models.BigIntegerField()
     counter = models.CharField(max_length=50)
     value = models.DecimalField(max_digits=30, decimal_places=0)
+
+
+class DroppedFigure(models.Model):
+    """What records and charges that retention has dropped gave to a column of the ledger."""
+
+    day = models.DateField(db_index=True)
+    source = models.CharField(max_length=10)
+    nas = models.BigIntegerField(null=True)
+    name = models.CharField(max_length=50)
+    value = models.DecimalField(max_digits=30, decimal_places=0)
+
+    class Meta:
+        default_permissions = ()

@@ -1,5 +1,6 @@
 import os
 import time
+from datetime import date
 
 import pytest
 
@@ -8,6 +9,7 @@ from aggregator.aggregation import Aggregation, Overtaken
 from aggregator.directory import Directory
 from aggregator.reading import find_spool
 from billing.core.models import Alarm
+from billing.invoicing.closing import close_month
 from billing.network.actions import register_sender
 from billing.network.models import UnknownSender
 from billing.usage.actions import reprocess
@@ -220,13 +222,30 @@ class TestSenders:
 
 
 class TestRetention:
-    def test_old_segments_go(self, routers):
+    def test_old_segments_go_once_their_month_is_closed(self, routers):
         routers.send((FAR, ANN, 1))
         routers.send((FAR, ANN, 2))
-        old, new = segments(routers.setup.folder)
-        os.utime(old, (0, time.time() - 46 * 86_400))
+        routers.send((FAR, ANN, 4), at=wire.NOW + 31 * 86_400)
+        old, new, still_open = segments(routers.setup.folder)
+        for path in old, still_open:
+            os.utime(path, (0, time.time() - 46 * 86_400))
         routers.rate()
-        assert (segments(routers.setup.folder), amounts()) == ([new], {"In": 3})
+        assert segments(routers.setup.folder) == [old, new, still_open]
+        close_month(None, date(2026, 1, 1))
+        routers.rate()
+        assert (segments(routers.setup.folder), amounts(), alarms()) == ([new, still_open], {"In": 7}, set())
+
+    def test_the_size_cap_takes_closed_months_first_and_warns_of_an_open_one(self, routers):
+        routers.send((FAR, ANN, 1), at=wire.NOW + 31 * 86_400)
+        routers.send((FAR, ANN, 2))
+        routers.rate()
+        close_month(None, date(2026, 1, 1))
+        still_open, _ = segments(routers.setup.folder)
+        row, room = find_spool(routers.setup.folder), still_open.stat().st_size
+        retention.trim_spool(row, routers.setup._replace(spool_bytes=room))
+        assert (segments(routers.setup.folder), alarms()) == ([still_open], set())
+        retention.trim_spool(row, routers.setup._replace(spool_bytes=room - 1))
+        assert (segments(routers.setup.folder), alarms()) == ([], {"The spool is too small"})
 
     def test_a_full_disk_raises_an_alarm_and_spares_what_is_not_summed(self, routers, monkeypatch):
         routers.send((FAR, ANN, 1))
@@ -235,4 +254,7 @@ class TestRetention:
         _, unsummed = segments(routers.setup.folder)
         monkeypatch.setattr(retention, "RESERVE_BYTES", 2**62)
         retention.trim_spool(find_spool(routers.setup.folder), routers.setup)
-        assert (segments(routers.setup.folder), alarms()) == ([unsummed], {"Disk nearly full"})
+        assert (segments(routers.setup.folder), alarms()) == (
+            [unsummed],
+            {"Disk nearly full", "The spool is too small"},
+        )

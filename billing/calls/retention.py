@@ -1,0 +1,43 @@
+"""Dropping old calls with their requests and records, once every stream has delivered them."""
+
+from datetime import datetime
+
+from django.db.models import Exists, Min, OuterRef, Q, QuerySet
+from django.db.models.functions import Coalesce
+
+from billing.calls import kinds
+from billing.calls.gateway.filing import last_record
+from billing.calls.models import Call, CdrFile, Fault, Filing, Record, Stream
+from billing.core.dropping import Old, by_row
+
+
+def _spent_files(before: datetime) -> QuerySet[CdrFile]:
+    return CdrFile.objects.filter(state=CdrFile.State.DELETED, closed_at__lt=before)
+
+
+def old_files(before: datetime) -> Old:
+    """Without its records, a file could no longer be made again."""
+    return by_row("deleted CDR files", _spent_files(before), "DELETE FROM calls_filing WHERE file_id = ANY(%(ids)s)")
+
+
+def spent_calls(before: datetime) -> QuerySet[Call]:
+    # The newest record always stays, since the next one's number follows from it.
+    passed = last_record() - 1
+    passed = min(passed, Stream.objects.aggregate(at=Min(Coalesce("position__last_record", 0), default=passed))["at"])
+    in_a_file = Filing.objects.filter(record=OuterRef("pk")).exclude(file__in=_spent_files(before))
+    needed = Record.objects.filter(Q(id__gt=passed) | Q(written__gte=before) | Exists(in_a_file), call=OuterRef("pk"))
+    return Call.objects.filter(~Exists(needed), start__lt=before, due=None).exclude(state=kinds.LIVE)
+
+
+def old_calls(calls: QuerySet[Call]) -> Old:
+    return by_row(
+        "Diameter calls",
+        calls,
+        """DELETE FROM calls_request AS request USING calls_call AS call
+           WHERE call.id = ANY(%(ids)s) AND request.session = call.session AND request.call_id = call.id""",
+        "DELETE FROM calls_record WHERE call_id = ANY(%(ids)s)",
+    )
+
+
+def old_faults(before: datetime) -> Old:
+    return by_row("logged faults", Fault.objects.filter(last_at__lt=before))

@@ -1,0 +1,92 @@
+"""Dropping the details of closed months that are older than OUNCE_KEEP_MONTHS. docs/backup.md has the rules."""
+
+import time
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+import psycopg
+from celery import shared_task
+from django.contrib.auth.models import User
+from django.db import OperationalError, close_old_connections
+from django.utils import timezone
+
+from billing.calls import retention as calls
+from billing.core.alarms import raise_alarm
+from billing.core.clock import moment
+from billing.core.dropping import EMPTYING, Old, by_partition
+from billing.core.errors import Refusal
+from billing.core.locks import session_lock
+from billing.core.models import audit
+from billing.core.progress import progress_bar
+from billing.core.zone import local_clock
+from billing.interconnect.retention import old_partner_calls, without_wanted
+from billing.invoicing.retention import keep_from, old_usage
+from billing.invoicing.survey import first_open_month
+from collectors.radius.retention import old_accounting
+from collectors.snmp.models import Reading
+from ounce import config
+
+ATTEMPTS, PAUSE_SECONDS = 10, 3
+
+
+class Pruned(NamedTuple):
+    kept_from: date
+    counts: dict[str, int]
+
+
+def first_kept(keep_months: int) -> date | None:
+    """The current month and that many before it are kept, and so is every open one. None if none is closed."""
+    today, first_open = timezone.localdate(), first_open_month()
+    year, month = divmod(today.year * 12 + today.month - 1 - keep_months, 12)
+    return first_open and min(date(year, month + 1, 1), first_open)
+
+
+def prune(user: User | None, keep_months: int, *, dry_run: bool = False) -> Pruned | None:
+    """Each step leaves the data sound, so an interrupted run can simply be repeated."""
+    if not (until := first_kept(keep_months)):
+        return None
+    with session_lock(EMPTYING), progress_bar("Dropping old rows", None, " rows") as bar:
+        due = [(old, count) for old in _kinds(until) if (count := old.rows.count())]
+        counts = {old.name: count for old, count in due}
+        if due and not dry_run:
+            audit(user, "months.dropped", before=f"{until:%Y-%m}", counts=counts)
+            keep_from(until)
+            for old, count in due:
+                _drop(old)
+                bar.update(count)
+    return Pruned(until, counts)
+
+
+def _kinds(until: date) -> Iterator[Old]:
+    """Each comes before those that it refers to."""
+    before = moment(local_clock().midnight(until))
+    yield from old_usage(until)
+    yield from old_accounting(until)
+    yield by_partition("SNMP readings", Reading, until)
+    yield from old_partner_calls(until)
+    yield calls.old_files(before)
+    yield calls.old_calls(without_wanted(calls.spent_calls(before), until))
+    yield calls.old_faults(before)
+
+
+def _drop(old: Old) -> None:
+    for _ in range(ATTEMPTS):
+        try:
+            old.drop()
+            return
+        except OperationalError as error:
+            if not isinstance(error.__cause__, psycopg.errors.LockNotAvailable | psycopg.errors.DeadlockDetected):
+                raise
+        time.sleep(PAUSE_SECONDS)
+    raise Refusal(f"The old {old.name} are in use by other work, such as a long report. Run `ounce prune` again later.")
+
+
+@shared_task
+def prune_old_months() -> None:
+    close_old_connections()
+    if keep_months := config.current().keep_months:
+        try:
+            prune(None, keep_months)
+        except Refusal as refusal:
+            raise_alarm("Old months were not dropped", "OUNCE_KEEP_MONTHS", str(refusal))
