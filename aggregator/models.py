@@ -14,6 +14,11 @@ class Spool(models.Model):
     state = models.BinaryField(null=True)
     saved_at = models.DateTimeField("last commit", null=True)
     removed_until = models.DateTimeField(null=True, help_text="The latest receipt time in any removed segment.")
+    # When a closing last asked for its flows, and when the last reading began that left no sum open.
+    asked_at = models.DateTimeField(null=True)
+    flushed_at = models.DateTimeField(null=True)
+    # Its folder is gone for good, so closing does not wait for it.
+    retired = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
         return gettext("Spool on %s") % self.host

@@ -59,7 +59,9 @@ def reclass_from_spool(row: Spool, setup: Setup, directory: Directory) -> int:
     """Replace the doubted records whose bytes the spool still has, and pass the rest to staff. Returns how many."""
     senders = directory.senders()
     stretches = _stretches(senders.exporter_ids)
-    if not stretches:
+    # A host that has never had a flow must not give up on those in another's spool.
+    used = Spool.objects.filter(saved_at__isnull=False, retired=False).values_list("id", flat=True)
+    if not stretches or (used and row.pk not in used):
         return 0
     # The stretches come first, so that they win over the holder's own link and get parties of their own.
     parts = _parts(stretches)

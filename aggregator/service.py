@@ -7,6 +7,7 @@ import time
 
 from django.db import InterfaceError, OperationalError, connection
 
+from aggregator import hosts
 from aggregator.aggregation import Aggregation, Overtaken, spool_lock
 from aggregator.directory import Directory
 from aggregator.reading import find_spool
@@ -36,7 +37,8 @@ def _keep_freed_memory() -> None:
 
 def aggregate_all(setup: Setup) -> int:
     """Sum and flush what the spool holds now. A live aggregator waits meanwhile. Returns the records stored."""
-    with session_lock(spool_lock(find_spool(setup.folder))):
+    row = find_spool(setup.folder)
+    with session_lock(spool_lock(row)), hosts.flushing(row):
         work = Aggregation(setup, Directory(setup))
         with progress_bar("Aggregating", sum(map(len, work.positions.unread().values())), "B") as bar:
             work.read_spool(on_progress=bar.update)
@@ -59,7 +61,8 @@ def aggregate_forever(setup: Setup, stop: threading.Event) -> None:
             # Under the lock, so that the state and the positions come from the same commit.
             with session_lock(spool_lock(find_spool(setup.folder))):
                 work = Aggregation(setup, directory)
-            _work(work, stop)
+            with hosts.running(work.row):
+                _work(work, stop)
         except Overtaken:
             continue
         except (OperationalError, InterfaceError) as error:
@@ -73,6 +76,11 @@ def _work(work: Aggregation, stop: threading.Event) -> None:
     while not stop.is_set():
         work.read_spool(stopping=stop.is_set)
         work.commit_if_due()
+        if not stop.is_set() and hosts.is_asked(work.row):
+            with session_lock(spool_lock(work.row)), hosts.flushing(work.row):
+                work.read_spool()
+                work.flush_all()
+                reclass_from_spool(work.row, work.setup, work.directory)
         if (now := time.monotonic()) >= next_chores:
             next_chores = now + CHORE_SECONDS
             with session_lock(spool_lock(work.row)):
