@@ -22,9 +22,21 @@ from ounce.postgres import socket_folder
 from tests.tables import write_tables
 
 OUNCE = str(Path(sys.executable).with_name("ounce"))
-# Below those that the kernel hands out, which another socket may take before a part binds it. Each worker has its own.
-_FIRST_PORT = 10_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 20)
-_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1000))
+
+
+def _claim_ports():
+    """A thousand that no other run of the tests uses, even while a killed part leaves one free. They lie below those
+    that the kernel hands out. The claim is a socket's name, which lasts as long as this process."""
+    claim = socket.socket(socket.AF_UNIX)
+    for first in range(31_000, 10_000, -1000):
+        with contextlib.suppress(OSError):
+            claim.bind(f"\0ounce-tests-{first}")
+            claim.detach()
+            return itertools.cycle(range(first, first + 1000))
+    raise OSError("Too many runs of the tests at once.")
+
+
+_PORTS = _claim_ports()
 
 
 def program(name, package):
@@ -126,6 +138,8 @@ class Installation:
             return False
 
     def connect(self):
+        if url := self.env.get("OUNCE_DATABASE_URL"):
+            return psycopg.connect(url, autocommit=True)
         return psycopg.connect(host=str(socket_folder(self.home)), user="ounce", dbname="ounce", autocommit=True)
 
     def execute(self, statement):
