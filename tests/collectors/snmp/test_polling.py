@@ -1,13 +1,7 @@
 """The poller against Debian's snmpd, whose interface tables the test scripts."""
 
-import json
-import socket
-import subprocess
-import sys
 import time
-from pathlib import Path
 
-import psutil
 import pytest
 from django.urls import reverse
 from django.utils import timezone
@@ -21,11 +15,11 @@ from collectors.snmp.devices import due_jobs
 from collectors.snmp.models import PolledPort
 from collectors.snmp.poller import poll_all
 from collectors.snmp.store import store_polls
-from tests.installation import free_port, program, wait_for
+from tests.installation import wait_for
 from tests.results import amounts, statuses, tallies
+from tests.switch import Switch
 from tests.tables import FLOW_OPERATOR
 
-IF, IFX = "1.3.6.1.2.1.2.2.1", "1.3.6.1.2.1.31.1.1.1"
 HEADER = "name,address,snmp_port,snmp_version,snmp_community,snmp_user,snmp_auth,snmp_auth_key,snmp_privacy_key"
 ACCESS = {"1": "1,c0mmunity,,,,", "2c": "2c,c0mmunity,,,,", "3": "3,,ounce,SHA-256,auth-phrase,priv-phrase"}
 TABLES = FLOW_OPERATOR | {
@@ -33,54 +27,7 @@ TABLES = FLOW_OPERATOR | {
 }
 
 
-class Switch:
-    def __init__(self, folder):
-        self.folder, self.port, self.process = folder, free_port(socket.SOCK_DGRAM), None
-        script = f"{sys.executable} {Path(__file__).with_name('pass_persist.py')} {folder / 'objects.json'}"
-        (folder / "snmpd.conf").write_text(
-            "rocommunity c0mmunity 127.0.0.1\ncreateUser ounce SHA-256 auth-phrase AES priv-phrase\nrouser ounce priv\n"
-            f"sysName lab\npass_persist -p 1 .{IF} {script}\npass_persist -p 1 .{IFX} {script}\n"
-        )
-        self.show({})
-
-    def show(self, ports, bits=64):
-        """Ports by name, as (ifIndex, out octets). In octets are a tenth of those."""
-        objects = {}
-        for name, (index, sent) in ports.items():
-            row = {f"{IF}.2": ("string", f"Long {name}"), f"{IFX}.1": ("string", name), f"{IFX}.15": ("gauge", 10_000)}
-            row |= {
-                f"{IFX}.18": ("string", "<b>uplink</b>"),
-                f"{IF}.10": ("counter", sent // 10 % 2**32),
-                f"{IF}.16": ("counter", sent % 2**32),
-            }
-            if bits == 64:
-                row |= {f"{IFX}.6": ("counter64", sent // 10), f"{IFX}.10": ("counter64", sent)}
-            objects |= {f"{column}.{index}": value for column, value in row.items()}
-        (self.folder / "objects.json").write_text(json.dumps(objects))
-
-    def restart(self):
-        self.stop()
-        options = [
-            "-f",
-            "-C",
-            "-c",
-            self.folder / "snmpd.conf",
-            "-Lf",
-            self.folder / "log",
-            "-I",
-            "-ifTable,ifXTable,smux",
-        ]
-        self.process = subprocess.Popen(
-            [program("snmpd", "snmpd"), *options, f"udp:127.0.0.1:{self.port}"],
-            env={"MIBS": "", "SNMP_PERSISTENT_DIR": str(self.folder / "state")},
-        )
-        wait_for(lambda: psutil.Process(self.process.pid).net_connections("udp"))
-
-    def stop(self):
-        if self.process:
-            self.process.terminate()
-            self.process.wait()
-
+class Lab(Switch):
     def tables(self, version):
         nas = f"{HEADER}\nswitch,127.0.0.1,{self.port},{ACCESS[version]}"
         return TABLES | {"nas": nas, "ports": "subscription,nas,interface\nann,switch,ge-1"}
@@ -89,7 +36,7 @@ class Switch:
 @pytest.fixture
 def switch(tmp_path, monkeypatch):
     monkeypatch.setattr(agent, "TIMEOUT_SECONDS", 0.7)
-    device = Switch(tmp_path)
+    device = Lab(tmp_path)
     device.restart()
     yield device
     device.stop()
