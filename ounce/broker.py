@@ -14,6 +14,7 @@ class Channel(filesystem.Channel):
     def _put(self, queue: str, payload: dict[str, Any], **kwargs: Any) -> None:  # type: ignore[override]
         # kombu creates the file before writing it, and a worker that takes it in between stops on an empty message.
         draft = Path(self.data_folder_out) / f"{time.time_ns()}_{uuid.uuid4().hex}"
+        draft.parent.mkdir(mode=0o700, exist_ok=True)  # it holds nothing of worth, so someone may have removed it
         draft.write_text(dumps(payload))
         draft.rename(f"{draft}.{queue}.msg")
 
