@@ -1,3 +1,4 @@
+from datetime import date
 from importlib import import_module
 from typing import Any
 
@@ -18,11 +19,14 @@ class OunceConfig(AppConfig):
         gather_usage.connect(_flush_spool)
 
 
-def _flush_spool(**kwargs: Any) -> int:
+def _flush_spool(month: date, **kwargs: Any) -> int:
+    from aggregator.hosts import gather_from_others
+    from aggregator.reading import find_spool
     from aggregator.service import aggregate_all, reclass_all
     from billing.usage.leases import reprocess_leased
     from ounce.management.base import aggregator_setup
 
+    gather_from_others(find_spool(aggregator_setup().folder), month)
     aggregate_all(aggregator_setup())
     reprocess_leased()
     return reclass_all(aggregator_setup())
