@@ -12,9 +12,10 @@ from billing.core.errors import Refusal
 from billing.core.zone import local_clock
 from billing.interconnect import report as interconnect
 from billing.invoicing.models import Invoice, InvoiceLine
+from billing.invoicing.retention import charge_sums
 from billing.rating import ledger
 from billing.rating.engine.grants import package_end
-from billing.rating.models import Charge, Package
+from billing.rating.models import Package
 from billing.rating.tariff_snapshot import current_tariffs
 from billing.usage.models import Tally, UsageRecord
 
@@ -41,10 +42,7 @@ def _usage(month: date | None) -> Rows:
 
 
 def _charges(month: date | None) -> Iterator[list[object]]:
-    line = "month", "subscription__number", "service__name"
-    lines = _of_month(Charge.objects.all(), month).values_list(*line).order_by(*line)
-    for first, *rest in lines.annotate(Sum("quantity"), Sum("packaged"), Sum("amount")).iterator(ROWS_AT_ONCE):
-        yield [f"{first:%Y-%m}", *rest]
+    return ([f"{first:%Y-%m}", *rest] for first, *rest in charge_sums(month))
 
 
 def _packages(month: date | None) -> Iterator[list[object]]:
