@@ -10,6 +10,7 @@ SWEEP_SECONDS = 10
 GRANT_SECONDS = 3600
 QUALITY_SECONDS, PARTNER_SECONDS = 60, 900
 LEDGER_SECONDS = 6 * 3600
+RETENTION_SECONDS = 86_400
 
 app = Celery("ounce")
 
@@ -24,6 +25,7 @@ def _options() -> dict[str, Any]:
         "worker_enable_remote_control": False,
         "worker_prefetch_multiplier": 1,
         "worker_hijack_root_logger": False,
+        "imports": ["ounce.retention"],
         "beat_schedule": {
             "sweep": {"task": "billing.rating.tasks.rate_waiting", "schedule": SWEEP_SECONDS},
             "calls": {"task": "billing.interconnect.tasks.rate_waiting_calls", "schedule": SWEEP_SECONDS},
@@ -33,6 +35,7 @@ def _options() -> dict[str, Any]:
             "jobs": {"task": "billing.core.jobs.run_jobs", "schedule": SWEEP_SECONDS},
             "ledger": {"task": "billing.rating.tasks.check_recent_ledger", "schedule": LEDGER_SECONDS},
             "grants": {"task": "billing.rating.tasks.give_packages", "schedule": GRANT_SECONDS},
+            "retention": {"task": "ounce.retention.prune_old_months", "schedule": RETENTION_SECONDS},
         },
     }
     if settings.broker_url:
