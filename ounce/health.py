@@ -3,6 +3,7 @@
 import fcntl
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
 from django.db import DatabaseError, connection
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -16,16 +17,23 @@ SLEEPING_PARTS = "OUNCE_UP_SLEEPERS"
 
 View = Callable[[HttpRequest], HttpResponse]
 
+_WOKEN = ".woken"
+_announced: set[str] = set()
+
 
 def announce(part: str) -> None:
     """Mark this process as a ready `part` for as long as it lives."""
     descriptor = os.open(config.current().folder("run") / part, os.O_RDWR | os.O_CREAT, 0o600)
     fcntl.lockf(descriptor, fcntl.LOCK_EX, 1, os.getpid())  # a byte of its own, since a part may run several times
+    with suppress(OSError):  # a full disk must not keep a part from starting
+        os.ftruncate(descriptor, 1)  # the mark that it has run here
+    _announced.add(part)
 
 
 def is_ready(part: str) -> bool:
-    """For other processes' parts only: closing the file here would release this process's own lock."""
-    with (config.current().folder("run") / part).open("a") as file:
+    if part in _announced:
+        return True  # closing the file below would release this process's own lock
+    with suppress(FileNotFoundError), (config.current().home / "run" / part).open() as file:
         try:
             os.lockf(file.fileno(), os.F_TEST, 0)
         except OSError:
@@ -35,7 +43,22 @@ def is_ready(part: str) -> bool:
 
 def woken(part: str) -> str:
     """What `up` announces when it starts a part that slept."""
-    return f"{part}.woken"
+    return part + _WOKEN
+
+
+def parts_of_up() -> dict[str, bool]:
+    """Whether each is ready. There are none outside `up`."""
+    sleepers = [part for part in os.environ.get(SLEEPING_PARTS, "").split() if is_ready(woken(part))]
+    expected = os.environ.get(EXPECTED_PARTS, "").split()
+    return {part: is_ready(part) for part in (*expected, *sleepers)}
+
+
+def parts_here() -> dict[str, bool]:
+    """Outside `up`, those that have ever run in this home."""
+    files = sorted((config.current().home / "run").glob("*"))
+    return parts_of_up() or {
+        file.name: is_ready(file.name) for file in files if file.suffix != _WOKEN and file.stat().st_size == 1
+    }
 
 
 def answer_health(get_response: View) -> View:
@@ -44,9 +67,7 @@ def answer_health(get_response: View) -> View:
     def middleware(request: HttpRequest) -> HttpResponse:
         if request.path.rstrip("/") != "/health":
             return get_response(request)
-        parts = {part: part == "web" or is_ready(part) for part in os.environ.get(EXPECTED_PARTS, "").split()}
-        parts |= {part: is_ready(part) for part in os.environ.get(SLEEPING_PARTS, "").split() if is_ready(woken(part))}
-        parts["database"] = _database_answers()
+        parts = parts_of_up() | {"database": _database_answers()}
         return JsonResponse(parts, status=200 if all(parts.values()) else 503)
 
     return middleware

@@ -32,6 +32,7 @@ PARTS = {
     "web": ["-m", "ounce", "web"],
     "aggregate": ["-m", "ounce", "aggregate"],
     "beat": ["-m", "ounce", "beat"],
+    "watch": ["-m", "ounce", "watch"],
 }
 WATCH_SECONDS = 0.2
 ASK_SECONDS = 1

@@ -2,9 +2,11 @@ from django.urls import path, re_path
 
 from ounce import api
 from ounce.admin_site import admin_urls
+from ounce.monitoring.scraping import serve_metrics
 
 urlpatterns = [
     path("api/v1/docs/", api.serve, name="api_reference"),
     re_path("^api/", api.serve),
+    re_path(r"^metrics/?\Z", serve_metrics),
     *admin_urls(),
 ]

@@ -8,6 +8,7 @@ from django.contrib.auth.management import create_permissions
 from django.contrib.auth.models import Group, Permission
 
 BILLING_ADMIN, SUPPORT, NETWORK_ENGINEER, READ_ONLY = "Billing admin", "Support", "Network engineer", "Read-only"
+MONITORING = "Monitoring"
 
 
 class Rights(NamedTuple):
@@ -65,6 +66,8 @@ ROLES = {
         [*_JOBS, "invoicing.*", "interconnect.*_statement"],
     ),
     READ_ONLY: Rights(_VIEW, _JOBS),
+    # What /metrics needs, so that Prometheus's token can read no subscriber.
+    MONITORING: Rights(["core.view_alarm", "usage.view_tally"], []),
 }
 
 

@@ -22,12 +22,12 @@ from billing.rating.desk import group_rejects
 from billing.rating.models import Charge
 from billing.rating.takings import daily_takings
 from billing.usage.models import SIGNS_OF_LIFE, Tally, UsageRecord
+from ounce.monitoring.silence import SILENCE
 from ounce.pages.setting_up import steps_left
 from ounce.pages.stages import stages
 
 ROWS, ROUTERS_A_PAGE, MONTHS_CHARTED = 6, 100, 12
 RANGES = {"30": 30, "90": 90, "365": 365}
-SILENCE = timedelta(minutes=30)
 GIGABYTE = 2**30
 
 

@@ -1,0 +1,14 @@
+from typing import Any
+
+from ounce import health
+from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.monitoring.watch import Watch
+
+
+class Command(OunceCommand):
+    help = "Run the watch alone: it reports this machine's parts and disks, raises and clears alarms, and mails them."
+
+    def handle(self, **options: Any) -> None:
+        stop = stop_on_signal()
+        health.announce("watch")
+        Watch().run(stop)

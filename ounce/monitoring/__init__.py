@@ -1,0 +1,1 @@
+"""Watching a running installation: its metrics, the alarms that no part can raise for itself, and their mail."""
