@@ -149,9 +149,13 @@ def current() -> Config:
     )
 
 
+def given_key() -> str:
+    return _text("SECRET_KEY")
+
+
 @cache
 def secret_key() -> str:
-    return _text("SECRET_KEY") or current().remember("secret_key", secrets.token_urlsafe(48))
+    return given_key() or current().remember("secret_key", secrets.token_urlsafe(48))
 
 
 def _text(name: str) -> str:

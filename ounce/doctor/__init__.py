@@ -1,0 +1,1 @@
+"""`ounce doctor`. Each check only looks: it makes no file, starts no database and sends no mail."""
