@@ -77,7 +77,7 @@ if _config.site:
     CSRF_TRUSTED_ORIGINS = [str(_config.site)]
     MIDDLEWARE.insert(0, "ounce.proxy.believe_proxy")
     SECURE_PROXY_SSL_HEADER = "HTTP_X_FORWARDED_PROTO", "https"
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = LANGUAGE_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
     SECURE_SSL_HOST = _config.site.authority
     # Prometheus may ask the web server itself.
     SECURE_REDIRECT_EXEMPT = [r"^metrics/?\Z"]

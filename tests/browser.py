@@ -8,10 +8,10 @@ from tests.installation import program
 
 
 @contextmanager
-def browsing(address, username, password):
+def browsing(address, username, password, **options):
     chromium, trouble = program("chromium", "chromium"), []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(base_url=address)
+        page = playwright.chromium.launch(executable_path=chromium).new_page(base_url=address, **options)
         page.set_default_timeout(90_000)
         expect.set_options(timeout=90_000)
         page.on("pageerror", trouble.append)
