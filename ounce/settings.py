@@ -10,7 +10,7 @@ import django_stubs_ext
 from django.utils.functional import lazy
 
 from billing.core.errors import Refusal
-from ounce import config, menu, postgres
+from ounce import config, postgres
 from ounce.api import settings as api
 
 django_stubs_ext.monkeypatch()
@@ -32,8 +32,8 @@ FORMAT_MODULE_PATH = "ounce.formats"
 
 INSTALLED_APPS = [
     "ounce",
-    "unfold",
-    "django.contrib.admin.apps.SimpleAdminConfig",
+    "unfold.apps.BasicAppConfig",
+    "ounce.site.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
@@ -160,7 +160,6 @@ UNFOLD = {
     "STYLES": [f"{STATIC_URL}ounce/pages.css"],
     "SCRIPTS": [f"{STATIC_URL}ounce/{name}.js" for name in ("pages", "charts", "tiers")],
     "SHOW_LANGUAGES": True,
-    "SIDEBAR": {"navigation": menu.NAVIGATION},
 }
 
 OUNCE_PROXIES = _config.proxies
