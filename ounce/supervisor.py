@@ -111,11 +111,16 @@ class Part:
 
 
 class Supervisor:
-    def __init__(self, parts: Mapping[str, list[str]], sleepers: Mapping[str, Sleeper] | None = None) -> None:
+    def __init__(
+        self,
+        parts: Mapping[str, list[str]],
+        sleepers: Mapping[str, Sleeper] | None = None,
+        listeners: Mapping[str, socket.socket] | None = None,
+    ) -> None:
         self._sleepers = dict(sleepers or {})
         expected = {health.EXPECTED_PARTS: " ".join(parts), health.SLEEPING_PARTS: " ".join(self._sleepers)}
         self._environment = os.environ | expected
-        self._parts = [Part(name, arguments, self._environment) for name, arguments in parts.items()]
+        self._parts = [Part(name, parts[name], self._environment, (listeners or {}).get(name)) for name in parts]
         self._asked = -float(ASK_SECONDS)
 
     def run(
@@ -158,8 +163,11 @@ class Supervisor:
 
 
 @contextmanager
-def sole_supervisor() -> Iterator[None]:
-    """Refuse at once if the home or a port is taken. On the way out, stop the embedded database."""
+def sole_supervisor() -> Iterator[dict[str, socket.socket]]:
+    """Refuse at once if the home or a port is taken. On the way out, stop the embedded database.
+
+    Gives the sockets to hand to parts. Routers never resend, so their datagrams must queue while a collector starts.
+    """
     settings = config.current()
     with (settings.folder("run") / "up").open("a") as lock:
         try:
@@ -167,10 +175,11 @@ def sole_supervisor() -> Iterator[None]:
         except OSError:
             raise Refusal(f"`ounce up` is already running on {settings.home}.") from None
         refuse_busy_web_port()
-        bind_udp(*settings.netflow, "OUNCE_NETFLOW").close()
         bind_udp(*settings.radius, "OUNCE_RADIUS").close()
+        flows = bind_udp(*settings.netflow, "OUNCE_NETFLOW")
         try:
-            yield
+            with flows:
+                yield {"netflow": flows}
         finally:
             if not settings.database_url:
                 Cluster(settings.home).stop()

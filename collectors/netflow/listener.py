@@ -111,7 +111,8 @@ class SegmentWriter:
             self._descriptor, self._size = None, 0
 
 
-def collect(listener: socket.socket, folder: Path, stop: threading.Event) -> None:
+def collect(listener: socket.socket, folder: Path, stop: threading.Event, *, inherited: bool = False) -> None:
+    """An `inherited` socket outlives its collectors, and an earlier one has counted what it dropped before."""
     receiver, writer = Receiver(listener), SegmentWriter(folder)
     pause = _pause_for(listener)
 
@@ -120,7 +121,7 @@ def collect(listener: socket.socket, folder: Path, stop: threading.Event) -> Non
         writer.append(entries, payloads)
         return len(entries)
 
-    syncing, next_sync, drops = threading.Thread(), 0.0, 0
+    syncing, next_sync, drops = threading.Thread(), 0.0, _socket_drops(listener) if inherited else 0
     while not stop.is_set():
         count = drain()
         if time.monotonic() >= next_sync and not syncing.is_alive():

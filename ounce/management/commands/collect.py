@@ -11,6 +11,7 @@ from collectors.radius import server
 from collectors.sockets import bind_udp
 from ounce import config, database, health, voice
 from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.supervisor import handed_socket
 
 FAILURES_NAMED = 20
 
@@ -32,10 +33,11 @@ class Command(OunceCommand):
         if once and protocol != "snmp":
             raise Refusal("--once is for `collect snmp` only.")
         if protocol == "netflow":
-            with bind_udp(*settings.netflow, "OUNCE_NETFLOW") as listener:
+            handed = handed_socket()
+            with handed or bind_udp(*settings.netflow, "OUNCE_NETFLOW") as listener:
                 stop = stop_on_signal()
                 health.announce(protocol)
-                collect(listener, settings.folder("spool"), stop)
+                collect(listener, settings.folder("spool"), stop, inherited=bool(handed))
             return
         database.prepare()
         if protocol == "radius":

@@ -22,7 +22,7 @@ class Command(OunceCommand):
     def handle(self, demo: bool, **options: Any) -> None:
         settings, parts = config.current(), PARTS | tariffer_parts()
         stop = stop_on_signal()
-        with sole_supervisor():
+        with sole_supervisor() as listeners:
             database.prepare(upgrade=True)
             lines = [
                 f"Ounce is up at {settings.site or f'http://{settings.http.local}'}/",
@@ -35,7 +35,7 @@ class Command(OunceCommand):
                 lines.append("There is no user yet. Make the first in another terminal: ounce createsuperuser")
             if Peer.objects.exists():
                 lines.insert(2, f"Diameter peers connect to TCP {settings.diameter}.")
-            Supervisor(parts, voice.sleepers()).run(
+            Supervisor(parts, voice.sleepers(), listeners).run(
                 stop, each_turn=database.start, on_ready=lambda: self._greet([*lines, "Ctrl-C stops it."])
             )
 
