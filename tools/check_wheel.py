@@ -1,7 +1,6 @@
 """Installs Ounce outside the checkout and runs its demo there: python -m tools.check_wheel [--git]"""
 
 import argparse
-import csv
 import os
 import re
 import socket
@@ -33,7 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--git", action="store_true", help="pip install the last commit, with all that it depends on")
     from_git = parser.parse_args().git
-    for name in [name for name in os.environ if name.startswith("OUNCE_") or name == "PYTHONPATH"]:
+    for name in [name for name in os.environ if name.startswith(("OUNCE_", "PYTHON"))]:
         del os.environ[name]
     with tempfile.TemporaryDirectory(prefix="ounce-wheel-") as name:
         folder = Path(name).resolve()
@@ -52,8 +51,6 @@ def main() -> None:
         check_files(python, site)
         with demo(python.with_name("ounce"), folder) as (address, password):
             check_pages(address, password)
-            charges = csv.DictReader(output(python.with_name("ounce"), "report", "charges").splitlines())
-            require(any(charges), "The demo has no charges.")
     print(f"Installed from {'git' if from_git else 'a wheel'}, the demo runs outside the checkout.")
 
 
@@ -111,7 +108,8 @@ def check_pages(address: str, password: str) -> None:
 
     token = re.search(r'name="csrfmiddlewaretoken" value="(\w+)"', fetch("/login/"))[1]
     home = fetch("/login/?next=/", username="admin", password=password, csrfmiddlewaretoken=token)
-    require("Latest charges" in home, "The home page is not Ounce's own.")
+    require("Backlog" in home, "The home page is not Ounce's own.")
+    require(wait_for(lambda: "Latest charges" in fetch("/")), "The demo makes no charges.")
     require("Последние начисления" in fetch("/", "ru"), "The home page is not translated.")
     files = set(re.findall(r'"(/static/[^"]+)"', home + fetch("/api/v1/docs/")))
     require("/static/ounce/pages.css" in files, "The home page has no styles.")
@@ -137,10 +135,11 @@ def output(*command: object) -> str:
     return done.stdout
 
 
-def wait_for(condition: Callable[[], object]) -> None:
+def wait_for(condition: Callable[[], object]) -> bool:
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.2)
+    while not (met := bool(condition())) and time.monotonic() < deadline:
+        time.sleep(0.5)
+    return met
 
 
 def require(condition: object, failure: str) -> None:
