@@ -36,7 +36,7 @@ from billing.rating.tariffer import rate_all
 from billing.usage.codes import Code
 from billing.usage.models import OpenSum, UsageRecord
 
-# Asks whoever still holds usage, such as the aggregator, to store it. Receivers return how many records they replaced.
+# Asks whoever still holds usage, such as the aggregator, to store it.
 gather_usage = Signal()
 
 INVOICES_SHOWN = 20
@@ -48,19 +48,17 @@ def close_month(user: User | None, month: date, *, preview: bool = False) -> dic
         refuse_out_of_turn(month, int(time.time()))
         survey = survey_month(month)
         gather_usage.send(None, month=month)
-        rate_all()
-        rerated = _rerate(user, month, survey.changed)
-        # Rating can send flows back to the spool.
-        if any(replaced for _, replaced in gather_usage.send(None, month=month)):
-            rate_all()
-            rerated |= _rerate(user, month, set())
+        rerated = _rate_in_order(user, month, survey.changed)
+        # Rating can send flows back to the spool. The records that replace them wait, and `_finish` sees that.
+        gather_usage.send(None, month=month)
         while (summary := _finish(user, month, survey, len(rerated), preview)) is None:
-            rate_all()
-            rerated |= _rerate(user, month, set())
+            rerated |= _rate_in_order(user, month, set())
     return summary
 
 
-def _rerate(user: User | None, month: date, changed: set[int]) -> set[int]:
+def _rate_in_order(user: User | None, month: date, changed: set[int]) -> set[int]:
+    """Returns the subscriptions that had to be re-rated."""
+    rate_all()
     if stale := changed | out_of_order(month):
         rerate(user, month, only=stale)
     return stale
