@@ -16,6 +16,7 @@ from billing.core.locks import session_lock
 from billing.core.models import Installation
 from ounce import config, health
 from ounce.postgres import Cluster
+from ounce.schema import create_schema
 
 # A file that is in the home for as long as a restore has not finished.
 RESTORING = "restoring"
@@ -41,7 +42,10 @@ def prepare(*, upgrade: bool = False) -> None:
             if used and not upgrade:
                 refuse_while_up()
             print("Upgrading the database." if used else "Creating the database.", file=sys.stderr)
-            call_command("migrate", verbosity=0, skip_checks=True)
+            if used:
+                call_command("migrate", verbosity=0, skip_checks=True)
+            else:
+                create_schema()
         fixed = Installation.current().time_zone
     if fixed != settings.time_zone:
         raise Refusal(
