@@ -19,7 +19,6 @@ from billing.core.errors import Refusal
 SOCKET_NAME = ".s.PGSQL.5432"
 LONGEST_SOCKET_PATH = 107
 UNSHARE = ["unshare", "--user", "--map-user=1000", "--map-group=1000"]
-BUILTIN_LOCALE_SINCE = 17
 FALLBACK_ACCOUNT = "nobody"
 TUNING = "listen_addresses = ''\nshared_buffers = 256MB\nwork_mem = 16MB\nmax_wal_size = 4GB\njit = off\n"
 
@@ -102,8 +101,6 @@ class Cluster:
         draft = self.folder / "data.new"
         shutil.rmtree(draft, ignore_errors=True)
         locale = ["--locale=C", "--locale-provider=builtin", "--builtin-locale=C.UTF-8"]
-        if major_version(self._program("initdb")) < BUILTIN_LOCALE_SINCE:
-            locale = ["--locale=C.UTF-8"]
         self._run("initdb", "-D", draft.name, "-U", "ounce", "-A", "trust", "-E", "UTF8", *locale)
         with (draft / "postgresql.conf").open("a") as conf:
             conf.write(TUNING)

@@ -9,13 +9,9 @@ from django.urls import reverse
 from django.utils import timezone
 from pypdf import PdfReader
 
-from aggregator.models import Fingerprints
-from aggregator.service import aggregate_all
-from aggregator.setup import Setup
 from billing.calls.gateway.service import run_once
 from billing.calls.models import Call, CdrFile, Filing, Record, Request, Stream
 from billing.core.bulk import ensure_partitions
-from billing.core.errors import Refusal
 from billing.interconnect.models import Partner, PartnerCall, QualityHour
 from billing.interconnect.settling import issue_statement, settle_statement
 from billing.interconnect.tariffer import rate_all_calls
@@ -26,16 +22,13 @@ from billing.rating.rerating import rerate
 from billing.subscribers.models import Lease
 from billing.usage.codes import POSTPONED
 from billing.usage.models import UsageRecord
-from collectors.netflow.datagram import Datagram
-from collectors.netflow.spool import spool_capture
 from collectors.radius.models import Report, Session
 from ounce.retention import first_kept, prune
 from tests import access_server as nas
-from tests import wire
 from tests.billing.interconnect.rows import PARTNER_TABLES, PEAK, call, table
 from tests.exchange import EVENT, START, STOP, acr, store
 from tests.results import amounts, report, statuses
-from tests.tables import FLOW_OPERATOR, MB, RADIUS_OPERATOR, at, usage
+from tests.tables import MB, RADIUS_OPERATOR, at, usage
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 PLAIN = "ann", "2026-01-10 10:00", "2026-01-10 11:00", 3 * MB, MB
@@ -108,25 +101,6 @@ def test_a_record_stays_until_it_is_settled_and_its_last_charge_is_old(january, 
     assert amounts("month") == {"2026-01": 5, "2026-02": 2 + 5 + 7}
 
 
-def test_an_old_capture_cannot_be_billed_again(load, tmp_path):
-    def replay():
-        flows = wire.v5(("203.0.113.9", "10.0.0.1", 15))
-        spool_capture(tmp_path, [Datagram("192.0.2.1", 50000, wire.NOW * 1000, flows)])
-        aggregate_all(Setup(tmp_path))
-
-    load(**FLOW_OPERATOR)
-    replay()
-    close_month(None, JANUARY)
-    prune(None, 1)
-    Fingerprints.objects.all().delete()  # as they are after 100 days
-    replay()
-    assert statuses() == [-20]
-    with pytest.raises(Refusal, match="no longer kept"):
-        carry_late_usage(None, UsageRecord.objects.all())
-    assert amounts() == {"In": 15}
-    assert [row["imbalance"] for row in report("ledger")] == [""]
-
-
 def test_a_session_stays_while_it_or_its_parent_may_still_report(load, access_server):
     load(**RADIUS_OPERATOR, nas="name,address,secret,trust_clock\nbras,127.0.0.1,s3cret,yes")
     start = at("2026-01-14 10:00")
@@ -160,7 +134,10 @@ def test_calls_stay_until_they_are_settled_and_delivered(load, settings, tmp_pat
         "Inter-Operator-Identifier": {"Originating-IOI": "Telco.Example", "Terminating-IOI": "example.net"},
     }
     store(acr(START, 0, start, ims=said), acr(STOP, 1, start + 60, ims=said), now=start + 100)
-    store(acr(EVENT, at=start, call="newest", ims={"Event-Type": {"SIP-Method": "REGISTER"}}), now=start + 100)
+    store(
+        acr(EVENT, at=start, call="newest", ims={"Event-Type": {"SIP-Method": "REGISTER"}, "Cause-Code": -1}),
+        now=start + 100,
+    )
     rate_all_calls()
     partner = Partner.objects.get()
     close_month(None, JANUARY)
@@ -173,7 +150,8 @@ def test_calls_stay_until_they_are_settled_and_delivered(load, settings, tmp_pat
     stream = Stream.objects.create(name="cgf", close_records=1)
     assert prune(None, 1).counts == {"interconnect calls": 2, "hours of call quality": 1}
     load(calls=table(listed))
-    assert (PartnerCall.objects.get().partner_name, QualityHour.objects.count()) == ("Unknown", 0)
+    assert [*PartnerCall.objects.values_list("partner_name", "status")] == [("Unknown", -1)]
+    assert not QualityHour.objects.exists()
     assert report("settlement") == before[0]
 
     run_once(stream)

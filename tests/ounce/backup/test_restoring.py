@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import zipfile
 from pathlib import Path
 from urllib.parse import quote
@@ -12,6 +13,7 @@ from billing.core.errors import Refusal
 from collectors.netflow.datagram import Datagram, entries_of
 from collectors.netflow.listener import SegmentWriter
 from collectors.netflow.spool import segments, spool_capture
+from ounce import postgres
 from ounce.backup import archive
 from ounce.backup.restoring import check
 from ounce.postgres import Cluster, major_version, own_programs
@@ -97,7 +99,9 @@ def test_a_restored_home_gives_the_reports_of_the_moment_of_its_backup(installat
     assert files_in(target.home / "cdr") == cdr_files
     assert (target.home / "secret_key").stat().st_mode & 0o777 == 0o600
     assert shell(target, EVERY_REPORT, first=[]) == before
-    assert shell(target, EVERY_REPORT, first=["rate"]) == after_rating
+    # The next record's id is the one thing that a snapshot does not hold still.
+    ids = re.compile(r",edge,\d+$", re.MULTILINE)
+    assert ids.sub("", shell(target, EVERY_REPORT, first=["rate"])) == ids.sub("", after_rating)
     assert "2026-02,ann,In,1110,0,1110.0000000000" in after_rating
     with pytest.raises(Exception, match="a closed month never changes"):
         target.execute("DELETE FROM rating_charge")
@@ -124,6 +128,10 @@ def test_an_old_backup_an_external_database_and_another_postgresql(blank_install
     old, programs = blank_installation, older_programs()
     cluster, file = Cluster(old.home, programs), old.folder / "move.ounce"
     old.home.mkdir()
+    postgres._make_private(cluster.folder)
+    cluster._run("initdb", "--no-sync", "-D", "data", "-U", "ounce", "-A", "trust", "-E", "UTF8")
+    (cluster.data / "postgresql.auto.conf").write_text("listen_addresses = ''\nfsync = off\n")
+    cluster._run("postgres", "--single", "-D", "data", "template1", commands="CREATE DATABASE ounce\n")
     cluster.start()
     url = f"postgresql://ounce@{quote(str(cluster.sockets), safe='')}/ounce"
     with Installation() as external:
