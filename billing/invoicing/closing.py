@@ -34,7 +34,7 @@ from billing.rating.staleness import out_of_order
 from billing.rating.tariff_snapshot import current_tariffs
 from billing.rating.tariffer import rate_all
 from billing.usage.codes import Code
-from billing.usage.models import OpenSum, UsageRecord
+from billing.usage.models import OpenSum, Status, UsageRecord
 
 # Asks whoever still holds usage, such as the aggregator, to store it.
 gather_usage = Signal()
@@ -125,11 +125,15 @@ def _finish(user: User | None, month: date, survey: Survey, rerated: int, previe
 
 def remaining_rejects(month: date) -> list[dict[str, Any]]:
     """And the records on hold."""
-    left = UsageRecord.objects.filter(Q(status__lt=0) | Q(status__hold=True), month=month).exclude(status=Code.RATED)
-    causes = left.values(code=F("status"), meaning=F("status__meaning"))
+    statuses = Status.objects.in_bulk()
+    codes = [code for code, status in statuses.items() if (code < 0 or status.hold) and code != Code.RATED]
+    start, end = map(moment, local_clock().month_span(month))
+    # With no join and no other column, the index of records that are not rated answers alone.
+    left = UsageRecord.objects.filter(status__in=codes, start__gte=start, start__lt=end).exclude(status=Code.RATED)
+    sums = left.values_list("status").annotate(count=Count("*"), size=Sum(F("bytes_in") + F("bytes_out")))
     return [
-        dict(cause)
-        for cause in causes.annotate(count=Count("id"), size=Sum(F("bytes_in") + F("bytes_out"))).order_by("code")
+        {"code": code, "meaning": statuses[code].meaning, "count": count, "size": size}
+        for code, count, size in sorted(sums)
     ]
 
 

@@ -135,7 +135,7 @@ def test_calls_stay_until_they_are_settled_and_delivered(load, settings, tmp_pat
     }
     store(acr(START, 0, start, ims=said), acr(STOP, 1, start + 60, ims=said), now=start + 100)
     store(
-        acr(EVENT, at=start, call="newest", ims={"Event-Type": {"SIP-Method": "REGISTER"}, "Cause-Code": -1}),
+        acr(EVENT, at=start, call="newest", ims={"Event-Type": {"3GPP-SIP-Method": "REGISTER"}, "Cause-Code": -1}),
         now=start + 100,
     )
     rate_all_calls()
