@@ -1,104 +1,147 @@
-"""The flow path from socket to committed usage, beside nfcapd plus nfdump. docs/performance.md gives the method."""
+"""The flow path from socket to committed usage, beside nfdump and pmacct. docs/performance.md gives the method."""
 
 import argparse
-import shutil
-import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 
 from benchmarks import stream
+from benchmarks.flow_peers import Run, check, program, run_nfdump, run_pmacct
 from benchmarks.processes import finish
-from tests.installation import Installation, free_port, wait_for
+from benchmarks.stream import Stream, Workload
+from collectors.netflow import kernel
+from tests.installation import OUNCE, Installation, wait_for
+from tests.tables import write_tables
 
-Totals = dict[str, int]
+CASES = {
+    "v9": ("NetFlow v9", Workload()),
+    "ipfix": ("IPFIX", Workload(version=10)),
+    "ipv6": ("NetFlow v9 for IPv6", Workload(six=True)),
+    "million": ("NetFlow v9 with a million prefixes", Workload(prefixes=1_000_000)),
+    "changes": ("Changes", Workload()),
+}
+PEERS = ["nfdump", "pmacct"]
+LEAST_RATIO, MOST_MB, MOST_COST = 2.5, 1000, {"ipv6": 3, "million": 1.5}
 # What `ounce rate` does before it rates.
 FLUSH = (
     "from aggregator.service import aggregate_all; from ounce.management.base import aggregator_setup; "
     "aggregate_all(aggregator_setup())"
 )
+READ_PROFILES = (
+    "import time; from aggregator.profiles import read_classes; started = time.monotonic(); read_classes(); "
+    "print(f'{time.monotonic() - started:.1f}')"
+)
+STORED = """SELECT identifier, class.name, sum(bytes_in) FROM usage_usagerecord
+            JOIN network_networkclass AS class ON class.id = network_class_id GROUP BY 1, 2"""
 
 
-class Run(NamedTuple):
-    cpu_seconds: dict[str, float]
-    peak_mb: float
-
-
-def check(who: str, sent: Totals, counted: Totals) -> None:
-    if counted != sent:
-        sys.exit(f"{who} counted {sum(counted.values())} of {sum(sent.values())} bytes. Try a lower --pace.")
-
-
-def run_nfdump(send: Callable[[int], Totals]) -> Run:
-    port = free_port(socket.SOCK_DGRAM)
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as sums:
-        command = ["nfcapd", "-w", folder, "-b", "127.0.0.1", "-p", str(port), "-B", str(32 * 2**20)]
-        nfcapd = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        try:
-            wait_for(lambda: psutil.Process(nfcapd.pid).net_connections("udp"))
-            sent = send(port)
-            time.sleep(1)
-        finally:
-            nfcapd.terminate()
-        parts = {"nfcapd": finish(nfcapd)}
-        command = ["nfdump", "-R", folder, "-A", "dstip", "-q", "-N", "-o", "fmt:%da %byt"]
-        parts["nfdump"] = finish(subprocess.Popen(command, stdout=sums))
-        sums.seek(0)
-        check("nfdump", sent, {address: int(size) for address, size in map(str.split, sums)})
-    return Run({name: cpu for name, (cpu, _) in parts.items()}, max(peak for _, peak in parts.values()))
+def database_processes(home: Path) -> list[psutil.Process]:
+    postmaster = psutil.Process(int((home / "postgres/data/postmaster.pid").read_text().split()[0]))
+    time.sleep(1)  # ended backends are counted once the postmaster has collected them
+    return [postmaster, *postmaster.children()]
 
 
 def database_cpu(home: Path) -> float:
-    postmaster = psutil.Process(int((home / "postgres/data/postmaster.pid").read_text().split()[0]))
-    time.sleep(1)  # ended backends are counted once the postmaster has collected them
-    return sum(sum(process.cpu_times()[:4]) for process in (postmaster, *postmaster.children()))
+    return sum(sum(process.cpu_times()[:4]) for process in database_processes(home))
 
 
-def run_ounce(send: Callable[[int], Totals]) -> Run:
-    with Installation() as ounce:
-        ounce.load(**stream.tables())
+@contextmanager
+def installation(operator: Installation, workload: Workload) -> Iterator[Installation]:
+    with Installation(like=operator.home) as ounce:
+        if workload.six:
+            ounce.load(**stream.holders(workload))
+            ounce.execute("DELETE FROM subscribers_address WHERE family(network) = 4")
+        folder = write_tables(Path(tempfile.mkdtemp(dir=ounce.folder)), **stream.profile(workload))
+        started = time.monotonic()
+        _, peak = finish(subprocess.Popen([OUNCE, "load", folder], env=ounce.env, stdout=subprocess.DEVNULL))
+        if workload.prefixes > stream.PREFIXES:
+            print(f"`ounce load` of {workload.prefixes:,} prefixes: {time.monotonic() - started:.0f} s; {peak:.0f} MB")
         ounce.execute("VACUUM ANALYZE")
-        before = database_cpu(ounce.home)
-        processes = {"collector": ounce.start("collect", "netflow"), "aggregator": ounce.start("aggregate")}
-        wait_for(lambda: all((ounce.home / "run" / part).exists() for part in ("netflow", "aggregate")))
-        sent = send(ounce.netflow)
-        time.sleep(2)
-        parts = {}
-        for name, process in processes.items():
-            process.terminate()
-            parts[name] = finish(process)
-        parts["final flush"] = finish(ounce.start("shell", "--no-imports", "--command", FLUSH))
-        cpu = {name: seconds for name, (seconds, _) in parts.items()} | {
-            "PostgreSQL": database_cpu(ounce.home) - before
-        }
-        stored = ounce.execute("SELECT identifier, sum(bytes_in) FROM usage_usagerecord GROUP BY identifier")
-        check("Ounce", sent, dict(stored))
-    return Run(cpu, parts["collector"][1] + parts["aggregator"][1])
+        ounce.execute("CHECKPOINT")
+        if workload.prefixes > stream.PREFIXES:
+            seconds = ounce.run("shell", "--no-imports", "--command", READ_PROFILES).strip()
+            print(f"The aggregator reads them in {seconds} s, at its start and after each change to a profile")
+        yield ounce
+
+
+def run_ounce(ounce: Installation, workload: Workload, flows: int, pace: int) -> Run:
+    """Nothing holds this stream back."""
+    sent, before = Stream(workload), database_cpu(ounce.home)
+    processes = {"collector": ounce.start("collect", "netflow"), "aggregator": ounce.start("aggregate")}
+    wait_for(lambda: all((ounce.home / "run" / part).exists() for part in ("netflow", "aggregate")))
+    seconds = sent.send(ounce.netflow, flows, pace)
+    time.sleep(2)
+    parts = {}
+    for name, process in processes.items():
+        process.terminate()
+        parts[name] = finish(process)
+    spooled = sum(segment.stat().st_size for segment in (ounce.home / "spool").glob("*.flows"))
+    if behind := spooled - ounce.value("SELECT coalesce(sum(position), 0) FROM aggregator_segment"):
+        print(f"The aggregator had {behind / spooled:.0%} of the spool still to read; the final flush reads it")
+    parts["final flush"] = finish(ounce.start("shell", "--no-imports", "--command", FLUSH))
+    cpu = {name: used for name, (used, _) in parts.items()} | {"PostgreSQL": database_cpu(ounce.home) - before}
+    # Its share of each shared page, once it has stored everything.
+    database_mb = sum(process.memory_full_info().pss for process in database_processes(ounce.home)) / 2**20
+    check("Ounce", sent.by_address_and_class(), {(one, name): size for one, name, size in ounce.execute(STORED)})
+    collector_mb, *aggregators_mb = (peak for _, peak in parts.values())
+    return Run(flows, seconds, cpu, collector_mb + max(aggregators_mb) + database_mb)
+
+
+def measure(case: str, ounce: Installation, options: argparse.Namespace, rates: dict[str, float]) -> list[str]:
+    """Prints the case's figures, and returns the goals that it misses."""
+    (title, workload), flows, pace = CASES[case], options.flows, options.pace
+    peers, missed = {}, []
+    if case not in MOST_COST and "nfdump" in options.peers:
+        peers["nfcapd + nfdump"] = run_nfdump(workload, flows, pace)
+    if case not in MOST_COST and "pmacct" in options.peers:
+        peers["pmacct"] = run_pmacct(workload, options.pmacct_flows or flows // 10, pace)
+    ours = run_ounce(ounce, workload, flows, pace)
+    rates[case] = ours.rate
+    print(f"{title}: each address's total agrees, and in Ounce each class's\n  Ounce: {ours}")
+    for who, run in peers.items():
+        print(f"  {who}: {run}\n  Ounce / {who}: {ours.rate / run.rate:.2f}")
+    if (nfdump := peers.get("nfcapd + nfdump")) and ours.rate < LEAST_RATIO * nfdump.rate:
+        missed.append(f"{LEAST_RATIO} times nfdump")
+    if case in MOST_COST and "v9" in rates:
+        print(f"  Cost / NetFlow v9's: {rates['v9'] / ours.rate:.2f}")
+        missed += [f"{MOST_COST[case]} times the cost"] * (rates["v9"] > MOST_COST[case] * ours.rate)
+    missed += [f"{MOST_MB} MB"] * (ours.peak_mb >= MOST_MB) + ["the pace"] * (ours.seconds > flows / pace + 1)
+    return [f"{title}, {goal}" for goal in missed]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
     parser.add_argument("--flows", type=int, default=60_000_000)
+    parser.add_argument("--pmacct-flows", type=int, help="how much of the stream pmacct gets; a tenth by default")
     parser.add_argument("--pace", type=int, default=1_000_000, help="flows a second")
-    arguments = parser.parse_args()
-    if not shutil.which("nfcapd"):
-        sys.exit("This needs nfcapd and nfdump, from the Debian package nfdump.")
-    for name, version in (("NetFlow v9", 9), ("IPFIX", 10)):
-        send = partial(stream.send, version=version, flows=arguments.flows, flows_a_second=arguments.pace)
-        runs = {"nfcapd + nfdump": run_nfdump(send), "Ounce": run_ounce(send)}
-        print(f"{name}: {arguments.flows:,} flows at {arguments.pace:,} a second; each address's total agrees")
-        for who, (cpu, peak) in runs.items():
-            parts = ", ".join(f"{part} {seconds:.1f} s" for part, seconds in cpu.items())
-            print(f"  {who}: {arguments.flows / sum(cpu.values()):,.0f} flows per CPU second ({parts}); {peak:.0f} MB")
-        peer, ours = (sum(run.cpu_seconds.values()) for run in runs.values())
-        print(f"  Ounce / peer: {peer / ours:.2f}", flush=True)
+    options = parser.parse_args()
+    for peer in options.peers:
+        program({"nfdump": "nfcapd", "pmacct": "nfacctd"}[peer], peer)
+    if cause := kernel.why_unused():
+        print(f"This measures the NumPy path, without the compiled kernel: {cause}.")
+    rates: dict[str, float] = {}
+    missed = []
+    with Installation() as operator:
+        operator.load(**stream.operator(), **stream.holders(Workload()))
+        operator.run("down")
+        for case in (case for case in CASES if case in options.cases):
+            with installation(operator, CASES[case][1]) as ounce:
+                if case == "changes":
+                    script = f"from benchmarks.flow_changes import main; main({min(options.flows, options.pace)})"
+                    print(ounce.run("shell", "--no-imports", "--command", script), end="")
+                else:
+                    missed += measure(case, ounce, options, rates)
+            sys.stdout.flush()
+    if missed:
+        sys.exit(f"Short of the goal: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":
