@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Callable
-from itertools import chain, islice
+from itertools import islice
 
-import numpy as np
 from django.db import transaction
 from django.db.models import F
 from django.utils import timezone
@@ -35,6 +34,10 @@ GRACE_SECONDS = 90
 # A scan of empty address space makes a party of every address, so their number forces an early flush.
 SPARE_PARTIES = 200_000
 WARNINGS_AT_ONCE = 1000
+# While it works through a backlog, it asks this often whether the tables have changed.
+LOOK_SECONDS = 1
+# The addresses are read for this long around the flows at hand, so that the next batch needs no question.
+SPARE_SECONDS = 600
 
 
 class Overtaken(Exception):
@@ -50,8 +53,7 @@ class Aggregation:
         self.setup = setup
         self.directory = directory
         self.row = find_spool(setup.folder)
-        self.state = State.load(self.row.state, setup.flush_bytes)
-        self.row.state = None
+        self.state = State.read(self.row, setup.flush_bytes)
         self.positions = Positions(self.row, setup.folder)
         self.records = 0
         self._findings = Findings()
@@ -61,13 +63,19 @@ class Aggregation:
         self._meter: Meter | None = None
         self._now = int(time.time())  # how far the spool has been read, by the clock of its writer
         self._changed = False
+        self._looked = 0.0
+        self._covered = range(0)  # the moments for which the meter is known to be current
         self._committed = time.monotonic()
 
     def read_spool(self, on_progress: Callable[[int], object] = int, stopping: Callable[[], bool] = bool) -> bool:
         """Take what the spool holds now, committing on the way. Returns whether it held anything."""
-        self._follow_senders()
         started, found = int(time.time()), False
-        for batch in self.positions.read(self.positions.unread()):
+        # The tables are looked at after the spool is, so that each flow meets every change made before it came.
+        unread = self.positions.unread()
+        self._follow_tables()
+        for batch in self.positions.read(unread):
+            if time.monotonic() - self._looked > LOOK_SECONDS:
+                self._follow_tables()
             self._take(batch)
             found = True
             on_progress(batch.end - batch.start)
@@ -80,6 +88,7 @@ class Aggregation:
 
     def flush_all(self) -> None:
         """End the wait for sampling rates and store every open sum."""
+        self._covered = range(0)
         self._sum(self._decoder().retry_waiting())
         self.commit(FOREVER)
 
@@ -96,14 +105,14 @@ class Aggregation:
             self._warn()
         due = self.state.sums.take_due(slots_until)
         with transaction.atomic():
-            first = list(islice(due, 1))
-            if first or self._changed or self._findings.counts:
+            if due or self._changed or self._findings.counts:
                 lock_until_commit(spool_lock(self.row))
                 mine = Spool.objects.filter(pk=self.row.pk, generation=self.row.generation)
-                if not mine.update(generation=F("generation") + 1, state=self.state.dump(), saved_at=timezone.now()):
+                if not mine.update(generation=F("generation") + 1, saved_at=timezone.now()):
                     raise Overtaken
                 self.row.generation += 1
-                self.records += store_sums(chain(first, due), self._findings)
+                self.state.save(self.row)
+                self.records += store_sums(due, self._findings)
                 store_open_sizes(self.row.key, self.state.sums)
                 self.positions.save()
                 self._repeats.save()
@@ -111,6 +120,7 @@ class Aggregation:
                 store_findings(self._findings)
         if self._crowded():
             self.state.sums = Sums.load(self.setup.flush_bytes, *self.state.sums.dump())
+            self._covered = range(0)
         self._changed, self._committed = False, time.monotonic()
 
     def _crowded(self) -> bool:
@@ -120,8 +130,10 @@ class Aggregation:
         assert self._senders
         return Decoder(self.state.memory, self._senders.exporter, self._findings)
 
-    def _follow_senders(self) -> Senders:
+    def _follow_tables(self) -> None:
         """After a change to the NAS, take up what was set aside under the old settings."""
+        self.positions.drop_from_cache()
+        self._looked, self._covered = time.monotonic(), range(0)
         senders = self.directory.senders()
         if senders is not self._senders:
             if self._changed:
@@ -130,10 +142,10 @@ class Aggregation:
             for datagrams in self._strangers.release(senders):
                 self._decode(Datagrams.of(datagrams), senders)
             self._sum(self._decoder().retry_waiting(wait_for_rate=True))
-        return senders
 
     def _take(self, batch: Batch) -> None:
-        senders = self._follow_senders()
+        senders = self._senders
+        assert senders
         self._now = batch.written or self._now
         accepted = senders.accepts(batch.datagrams)
         for datagram in batch.datagrams.take(~accepted):
@@ -163,18 +175,24 @@ class Aggregation:
         if not flows:
             return
         self._changed = True
-        directory = self.directory
-        ends = [int(extreme(batch.end)) // 1000 for batch in flows if len(batch) for extreme in (np.min, np.max)]
-        flow_map = directory.flow_map(min(ends, default=self._now), max(ends, default=self._now) + 1)
-        parts = flow_map, directory.classes(), directory.slots(), self.state.sums
-        if self._meter is None or self._meter.parts != parts:
-            self._meter = Meter(*parts, local_clock())
         for traffic in measure(flows, self.state.totals, self._now):
-            self._meter.add(traffic, self._findings)
+            self._meter_for(traffic.span).add(traffic, self._findings)
         if forgotten := self.state.totals.forget_old(self._now):
             self._findings.count("running totals forgotten", None, self._now * 1000, forgotten)
             message = "More flows with running totals are open than can be remembered; some may be billed twice."
             self._findings.alarm("Too many open flows", self.row.host, f"{message} Export deltas if the router can.")
+
+    def _meter_for(self, moments: range) -> Meter:
+        if self._meter is None or moments.start < self._covered.start or moments.stop > self._covered.stop:
+            directory, self._covered = (
+                self.directory,
+                range(moments.start - SPARE_SECONDS, moments.stop + SPARE_SECONDS),
+            )
+            flow_map = directory.flow_map(self._covered.start, self._covered.stop)
+            parts = flow_map, directory.classes(), directory.slots(), self.state.sums
+            if self._meter is None or self._meter.parts != parts:
+                self._meter = Meter(*parts, local_clock())
+        return self._meter
 
     def _warn(self) -> None:
         names = self._senders.names if self._senders else {}

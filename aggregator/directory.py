@@ -1,21 +1,20 @@
 """The database's NAS, addresses, profiles and schedules, kept current for the aggregator."""
 
-from collections import defaultdict
 from datetime import datetime, timedelta
 
 from django.db import connection
 
-from aggregator.holdings import Terms, default_profile, own_networks
-from aggregator.mapping import NO_CLASS, Classes, FlowMap
-from aggregator.prefixes import Entry, parse_prefix
+from aggregator.changes import Stamps, changed_subscriptions, read_stamps
+from aggregator.holdings import Terms, own_networks
+from aggregator.mapping import NO_LEASE, FlowMap, Holding, Tenure
+from aggregator.profiles import read_classes
 from aggregator.senders import Senders
 from aggregator.setup import Setup
 from aggregator.slots import Slots
-from billing.core.clock import seconds, span, time_of_day
+from billing.core.clock import seconds, time_of_day
 from billing.core.snapshots import Snapshot
 from billing.core.zone import local_clock
 from billing.network.models import Aggregator, Nas, NetworkClass, OwnNetwork, Profile, ProfilePrefix
-from billing.subscribers.models import Address, Login, PlanChange, Subscription
 from billing.tariffs.models import Plan, ScaleVersion, SchedulePeriod
 
 # Leases are read for this long before and after the flows at hand, so that a full reading is rare.
@@ -29,11 +28,9 @@ class Directory:
 
     def __init__(self, setup: Setup) -> None:
         self.senders = Snapshot([Nas, Aggregator], lambda: Senders(setup)).get
-        self.classes = Snapshot([Profile, ProfilePrefix, NetworkClass], _classes).get
+        self.classes = Snapshot([Profile, ProfilePrefix, NetworkClass], read_classes).get
         self.slots = Snapshot([SchedulePeriod, ScaleVersion], lambda: _slots(setup.flush_seconds)).get
-        self._addresses = Snapshot(
-            [Address, Login, Subscription, PlanChange, Plan, Profile, Nas, OwnNetwork], _Addresses
-        ).get
+        self._addresses = Snapshot([Plan, Profile, Nas, OwnNetwork], _Addresses).get
 
     def flow_map(self, start: int, end: int) -> FlowMap:
         """Good for flows that end between these moments."""
@@ -41,34 +38,54 @@ class Directory:
 
 
 class _Addresses:
+    """Follows leases, addresses, logins, plan changes and contracts by reading only what changed."""
+
+    _stamps: Stamps
+    _read_at: datetime | None
+
     def __init__(self) -> None:
-        self._terms = Terms()
-        self._map = self._fixed = FlowMap(list(self._terms.fixed_holdings()), own_networks())
-        self._start = self._end = 0
-        self._read_at: datetime | None = None
+        self._read_all()
 
     def between(self, start: int, end: int) -> FlowMap:
         with connection.cursor() as cursor:
             cursor.execute("SELECT clock_timestamp()")
             [now] = cursor.fetchone()
-        if self._read_at and self._start <= start and end <= self._end:
-            self._map.update_leases(self._terms.leased_holdings(self._start, self._end, self._read_at - LONGEST_COMMIT))
+        if self._map.worn:
+            self._read_all()
+        while True:
+            self._read_leases(start, end)
+            self._read_at = now
+            # Reading takes several queries; go round again if a change landed between them.
+            if (stamps := read_stamps()) == self._stamps:
+                return self._map
+            if (changed := changed_subscriptions(self._stamps, stamps)) is None:
+                self._read_all()
+            else:
+                self._read_subscriptions(changed)
+                self._stamps = stamps
+
+    def _read_all(self) -> None:
+        stamps, terms = read_stamps(), Terms()
+        self._map = FlowMap(terms.fixed_holdings(), own_networks())
+        self._stamps, self._terms, self._window = stamps, terms, (0, 0)
+        self._read_at = None
+
+    def _read_leases(self, start: int, end: int) -> None:
+        if self._read_at and self._window[0] <= start and end <= self._window[1]:
+            self._map.update(self._terms.leased_holdings(*self._window, self._read_at - LONGEST_COMMIT))
         else:
             window = start - LEASES_BEFORE, end + LEASES_AFTER
-            leases = self._terms.leased_holdings(*window)
-            self._map, (self._start, self._end) = self._fixed.for_leases(), window
-            self._map.update_leases(leases)
-        self._read_at = now
-        return self._map
+            gone: dict[Tenure, list[Holding]] = {key: [] for key in self._map.tenures if key[1] != NO_LEASE}
+            self._map.update(gone | self._terms.leased_holdings(*window))
+            self._window = window
 
-
-def _classes() -> Classes:
-    profiles = defaultdict(list)
-    rows = ProfilePrefix.objects.order_by().values_list("profile", "network", "network_class", "valid_from", "valid_to")
-    for profile, network, network_class, start, end in rows.iterator(10_000):
-        profiles[profile].append(Entry(parse_prefix(network), network_class, *span(start, end)))
-    default_class = NetworkClass.objects.filter(default=True).values_list("id", flat=True).first()
-    return Classes(profiles, default_profile(), default_class or NO_CLASS)
+    def _read_subscriptions(self, changed: set[int]) -> None:
+        self._terms.read_plan_changes(changed)
+        tenures: dict[Tenure, list[Holding]] = {key: [] for key in self._map.tenures if key[0] in changed}
+        tenures |= {(subscription, NO_LEASE): [] for subscription in changed}
+        for holding in self._terms.fixed_holdings(changed):
+            tenures[holding.party.subscription or 0, NO_LEASE].append(holding)
+        self._map.update(tenures | self._terms.leased_holdings(*self._window, subscriptions=changed))
 
 
 def _slots(age: int) -> Slots:

@@ -1,42 +1,35 @@
 """Writing sums as usage records, and findings as counts and alarms."""
 
 from collections import Counter
-from collections.abc import Iterable
 from datetime import date
-from itertools import islice
 
-from aggregator.sums import Sum, Sums
+import numpy as np
+
+from aggregator.sums import Due, Sums, sizes_of
 from billing.core.alarms import raise_alarm
 from billing.core.zone import local_clock
 from billing.network.models import Nas
 from billing.subscribers.models import Source
 from billing.usage.counters import STORED
+from billing.usage.flow_store import FlowUsage, store_flow_usage
 from billing.usage.models import OpenSum
-from billing.usage.store import NewUsage, TallyKey, add_tallies, store_usage
+from billing.usage.store import TallyKey, add_tallies
 from collectors.netflow.findings import Findings
 
-RECORDS_AT_ONCE = 50_000
 
-
-def store_sums(sums: Iterable[Sum], findings: Findings) -> int:
+def store_sums(due: Due, findings: Findings) -> int:
     """A record runs from its first flow's second to the end of its last one's. Returns how many were stored."""
-    stream, stored, source = iter(sums), 0, Source.NETFLOW.value
-    while chunk := list(islice(stream, RECORDS_AT_ONCE)):
-        sizes: Counter[tuple[int, int]] = Counter()
-        records = []
-        for party, exporter, network_class, slot_end, bytes_in, bytes_out, first, last in chunk:
-            doubted_profile = None if party.subscription else party.profile or None
-            volume = bytes_in, bytes_out, 0
-            records.append(
-                NewUsage(
-                    first, last + 1, source, party.identifier, *volume, network_class or None, exporter, doubted_profile
-                )
-            )
-            sizes[exporter, slot_end] += bytes_in + bytes_out
-        stored += store_usage(records)
-        for (exporter, slot_end), size in sizes.items():
-            findings.count(STORED, exporter, (slot_end - 1) * 1000, size)
-    return stored
+    rows = due.rows
+    used = np.bincount(rows.party) > 0
+    parties = [due.parties[number] for number in np.flatnonzero(used).tolist()]
+    # Only the class of an address that nobody held can be in doubt.
+    addresses = [(party.identifier, 0 if party.subscription else party.profile) for party in parties]
+    address = (np.cumsum(used) - 1).take(rows.party)
+    figures = rows.exporter, rows.network_class, rows.first, rows.last + 1, rows.bytes_in, rows.bytes_out
+    store_flow_usage(addresses, FlowUsage(address, *figures))
+    for exporter, slot_end, size in sizes_of(rows):
+        findings.count(STORED, exporter, (slot_end - 1) * 1000, size)
+    return len(due)
 
 
 def store_findings(findings: Findings) -> None:

@@ -1,20 +1,22 @@
 """Whose traffic a flow is, and of what network class."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.prefixes import ANY_EXPORTER, DatedPrefixes, Entry, Prefix
-from collectors.netflow.columns import Addresses, Ints, Mask
+from aggregator.prefixes import ANY_EXPORTER, ENTRY, DatedPrefixes, Entries, Entry, Prefix, entries_of, look_up
+from collectors.netflow.columns import Addresses, Ints, Mask, constant
 from collectors.netflow.flows import Flows, address_texts
 
 # What an address can be other than a party's, whose numbers start at zero.
 FOREIGN, OTHER_EXPORTER, UNHELD = -1, -2, -3
 NO_CLASS = NO_PROFILE = 0
-MOST_RECENT_LEASES = 2000
-_COUNTED = 2**40
+MOST_RECENT_HOLDINGS = 2000
+SPARE_HOLDINGS = 100_000
+_COUNTED = 2**42
+# A lease's precedence is its start. A fixed address's is this plus its id, so that it comes before any lease.
+FIXED = 2**40
 
 
 class Party(NamedTuple):
@@ -33,7 +35,12 @@ class Holding(NamedTuple):
     start: int
     end: int
     exporter: int = ANY_EXPORTER
-    leased_at: int | None = None
+    precedence: int = 2 * FIXED
+
+
+# A subscription and a lease of its own. Its fixed addresses go together, under NO_LEASE.
+Tenure = tuple[int, int]
+NO_LEASE = 0
 
 
 class Side(NamedTuple):
@@ -41,110 +48,125 @@ class Side(NamedTuple):
 
     is_source: bool
     rows: Ints
-    # Positions in `FlowMap.parties`, and beyond its end in `unheld`.
+    party: Ints
+    network_class: Ints
+
+    def take(self, chosen: Mask) -> "Side":
+        return Side(self.is_source, self.rows[chosen], self.party[chosen], self.network_class[chosen])
+
+
+class End(NamedTuple):
+    """The source, or the destination, of every flow."""
+
+    is_source: bool
+    # FOREIGN, OTHER_EXPORTER, or a position in `FlowMap.parties`, and beyond its end in `unheld`.
     party: Ints
     network_class: Ints
     unheld: list[str]
-    # The flows whose address on this side is ours, but is billed from another exporter's.
-    elsewhere: Ints
-
-    def take(self, chosen: Mask) -> "Side":
-        return self._replace(rows=self.rows[chosen], party=self.party[chosen], network_class=self.network_class[chosen])
 
 
 class Classes:
     """The aggregation profiles."""
 
-    def __init__(self, profiles: Mapping[int, Iterable[Entry]], default_profile: int, default_class: int) -> None:
+    def __init__(self, profiles: Mapping[int, Entries], default_profile: int, default_class: int) -> None:
         self.default_profile = default_profile
         self._default_class = default_class
-        self._tables = {profile: DatedPrefixes(entries, default_class) for profile, entries in profiles.items()}
+        self._tables = {profile: DatedPrefixes(entries) for profile, entries in profiles.items()}
 
-    def find(self, profiles: Ints, far: Addresses, moments: Ints) -> Ints:
-        if len(profiles) and profiles.min() == profiles.max() and profiles[0] in self._tables:
-            return self._tables[int(profiles[0])].find(far, moments, moments)
-        classes = np.full(len(profiles), self._default_class)
+    def find(self, party: Ints, profiles: Ints, far: Addresses, moments: Ints) -> Ints:
+        """`profiles` has each party's. A row with no party gets the default class."""
+        if len(profiles) and profiles.min() == profiles.max() and (table := self._tables.get(int(profiles[0]))):
+            return look_up([table], far, moments, self._default_class, wanted=party)
+        classes, ours = np.full(len(party), self._default_class), np.flatnonzero(party >= 0)
+        own_profiles = profiles.take(party.take(ours))
         for profile, table in self._tables.items():
-            rows = np.flatnonzero(profiles == profile)
-            classes[rows] = table.find(far[rows], moments[rows], moments[rows])
+            if len(rows := ours[own_profiles == profile]):
+                classes[rows] = look_up([table], far.take(rows, axis=0), moments.take(rows), self._default_class)
         return classes
 
 
 class Holders:
-    """Numbered holdings. Each answer has a rank, by which those of several tables can be compared.
+    """Numbered holdings, ranked so that the answers of several tables can be compared.
 
-    The longest prefix wins; then one that counts this exporter; then a fixed address; then the newest lease.
+    The longest prefix wins; then one that counts this exporter; then the one with the higher precedence.
     """
 
-    def __init__(self, holdings: Mapping[int, Holding]) -> None:
-        ranked = [(_rank(holding, True), number, holding) for number, holding in holdings.items()]
-        ranked += [
-            (_rank(holding, False), number, holding._replace(exporter=ANY_EXPORTER))
-            for number, holding in holdings.items()
-            if holding.exporter != ANY_EXPORTER
+    def __init__(self, numbers: Sequence[int], holdings: Iterable[Holding]) -> None:
+        rows = [
+            (packed, len(packed) == 16, length, 0, precedence, start, end, exporter)
+            for (packed, length), _, start, end, exporter, precedence in holdings
         ]
-        ranked.sort(key=lambda row: -row[0])
-        entries = (Entry(h.prefix, place, h.start, h.end, h.exporter) for place, (_, _, h) in enumerate(ranked, 1))
-        self._table = DatedPrefixes(entries, 0)
-        self.rank = np.array([-1, *(rank for rank, _, _ in ranked)], np.int64)
-        self._number = np.array([FOREIGN, *(number for _, number, _ in ranked)], np.int64)
-        self.party = np.where(self.rank & _COUNTED, self._number, OTHER_EXPORTER)
-
-    def find(self, addresses: Addresses, moments: Ints, exporters: Ints) -> Ints:
-        """Positions in `party` and `rank`."""
-        return self._table.find(addresses, moments, exporters)
+        own = np.array(rows, ENTRY)
+        # Rank 0 is left to the own networks.
+        own["value"], own["rank"] = numbers, 1 + own["length"] * np.int64(2 * _COUNTED) + own["rank"].clip(0)
+        others = own[own["exporter"] != ANY_EXPORTER]
+        counted = np.concatenate([own["value"], others["value"]])
+        others["value"], others["exporter"] = OTHER_EXPORTER, ANY_EXPORTER
+        own["rank"] += _COUNTED
+        entries = np.concatenate([own, others])
+        order = np.argsort(-entries["rank"], kind="stable")
+        self.table, self._numbers = DatedPrefixes(entries.take(order)), counted[order]
 
     def retire(self, numbers: Sequence[int]) -> None:
-        self._table.retire(np.flatnonzero(np.isin(self._number, numbers)).tolist())
-
-
-def _rank(holding: Holding, counted: bool) -> int:
-    age = _COUNTED - 1 if holding.leased_at is None else max(holding.leased_at, 0)
-    return holding.prefix.length * 2 * _COUNTED + counted * _COUNTED + age
+        self.table.retire(np.flatnonzero(np.isin(self._numbers, numbers)))
 
 
 class FlowMap:
-    """Leases change all the time, so they have two tables of their own: a large one, and one of recent changes."""
+    """The first holdings' table is built once. Later ones have two more: a small one of recent changes, which is built
+    for each change, and one into which those settle."""
 
     def __init__(self, holdings: Sequence[Holding], own_networks: Iterable[Entry]) -> None:
         self.parties = [holding.party for holding in holdings]
         self._profiles = np.array([party.profile for party in self.parties], np.int64)
-        self._fixed = Holders(dict(enumerate(holdings)))
-        own = [entry._replace(value=UNHELD) for entry in own_networks]
-        self._own = DatedPrefixes(own, FOREIGN) if own else None
-        self._leases: dict[int, dict[int, Holding]] = {}
+        self._first = Holders(range(len(holdings)), holdings)
+        # The subscription of each of the first holdings, or 0 once it is retired.
+        self._first_holders = np.array([party.subscription or 0 for party in self.parties], np.int64)
+        self._own = DatedPrefixes(entries_of(entry._replace(value=UNHELD) for entry in own_networks))
+        self._later: dict[Tenure, dict[int, Holding]] = {}
         self._recent: dict[int, Holding] = {}
         self._settled_table: Holders | None = None
         self._recent_table: Holders | None = None
+        self._retired = 0
 
-    def for_leases(self) -> "FlowMap":
-        """A map to call `update_leases` on. It shares this one's fixed addresses."""
-        leased = copy(self)
-        leased.parties, leased._leases, leased._recent = [*self.parties], {}, {}
-        return leased
+    @property
+    def worn(self) -> bool:
+        """Whether retired holdings take up so much memory that a new map is due."""
+        return self._retired > len(self.parties) // 2 + SPARE_HOLDINGS
 
-    def update_leases(self, leases: Mapping[int, list[Holding]]) -> None:
-        """Replace the holdings of these leases. `parties` only grows, so that numbers given out stay good."""
-        changed = {pk: new for pk, new in leases.items() if new != list(self._leases.get(pk, {}).values())}
+    @property
+    def tenures(self) -> Iterable[Tenure]:
+        """Those that `update` has given."""
+        return self._later.keys()
+
+    def update(self, tenures: Mapping[Tenure, list[Holding]]) -> None:
+        """Replace the holdings of these tenures. `parties` only grows, so that numbers given out stay good."""
+        if fixed := [subscription for subscription, lease in tenures if lease == NO_LEASE]:
+            numbers = np.flatnonzero(np.isin(self._first_holders, fixed))
+            self._first_holders[numbers] = 0
+            self._first.retire(numbers.tolist())
+            self._retired += len(numbers)
+        changed = {key: new for key, new in tenures.items() if new != list(self._later.get(key, {}).values())}
         if not changed:
             return
-        retired = [number for pk in changed for number in self._leases.get(pk, ())]
+        retired = [number for key in changed for number in self._later.pop(key, ())]
+        self._retired += len(retired)
         for number in retired:
             self._recent.pop(number, None)
-        for pk, holdings in changed.items():
-            self._leases[pk] = dict(enumerate(holdings, len(self.parties)))
-            self._recent |= self._leases[pk]
-            self.parties += [holding.party for holding in holdings]
+        for key, holdings in changed.items():
+            if holdings:
+                self._later[key] = dict(enumerate(holdings, len(self.parties)))
+                self._recent |= self._later[key]
+                self.parties += [holding.party for holding in holdings]
         added = np.array([party.profile for party in self.parties[len(self._profiles) :]], np.int64)
         self._profiles = np.append(self._profiles, added)
-        if len(self._recent) > MOST_RECENT_LEASES:
-            self._settled_table = Holders({n: one for lease in self._leases.values() for n, one in lease.items()})
-            self._recent = {}
+        if len(self._recent) > MOST_RECENT_HOLDINGS:
+            settled = {number: one for tenure in self._later.values() for number, one in tenure.items()}
+            self._settled_table, self._recent = Holders(list(settled), settled.values()), {}
         elif self._settled_table and retired:
             self._settled_table.retire(retired)
-        self._recent_table = Holders(self._recent) if self._recent else None
+        self._recent_table = Holders(list(self._recent), self._recent.values()) if self._recent else None
 
-    def sides(self, flows: Flows, moments: Ints, classes: Classes) -> Iterator[Side]:
+    def ends(self, flows: Flows, moments: Ints, classes: Classes) -> Iterator[End]:
         for is_source, near, far in ((True, flows.src, flows.dst), (False, flows.dst, flows.src)):
             party = self._whose(near, moments, flows.exporter)
             candidates = [near]
@@ -159,25 +181,19 @@ class FlowMap:
                     party[rows[ours]], chosen[rows[ours]] = behind[ours], len(candidates)
                     candidates.append(translated)
             unheld = self._number_unheld(party, candidates, chosen)
-            rows = np.flatnonzero(party >= 0)
-            numbers = party.take(rows)
             profiles = np.append(self._profiles, [classes.default_profile] * len(unheld)) if unheld else self._profiles
-            found = classes.find(profiles.take(numbers), far.take(rows, axis=0), moments.take(rows))
-            yield Side(is_source, rows, numbers, found, unheld, np.flatnonzero(party == OTHER_EXPORTER))
+            any_ours = party.max(initial=FOREIGN) >= 0
+            found = classes.find(party, profiles, far, moments) if any_ours else constant(NO_CLASS, len(party))
+            yield End(is_source, party, found, unheld)
+
+    def sides(self, flows: Flows, moments: Ints, classes: Classes) -> Iterator[Side]:
+        for end in self.ends(flows, moments, classes):
+            rows = np.flatnonzero(end.party >= 0)
+            yield Side(end.is_source, rows, end.party[rows], end.network_class[rows])
 
     def _whose(self, addresses: Addresses, moments: Ints, exporters: Ints) -> Ints:
-        found = self._fixed.find(addresses, moments, exporters)
-        party = self._fixed.party.take(found)
-        if leased := [table for table in (self._settled_table, self._recent_table) if table]:
-            rank = self._fixed.rank.take(found)
-            for table in leased:
-                found = table.find(addresses, moments, exporters)
-                rival = table.rank.take(found)
-                party, rank = np.where(rival >= rank, table.party.take(found), party), np.maximum(rival, rank)
-        if self._own:
-            rows = np.flatnonzero(party == FOREIGN)
-            party[rows] = self._own.find(addresses.take(rows, axis=0), moments.take(rows), rows)
-        return party
+        held = [holders.table for holders in (self._first, self._settled_table, self._recent_table) if holders]
+        return look_up([*held, self._own], addresses, moments, FOREIGN, exporters)
 
     def _number_unheld(self, party: Ints, candidates: list[Addresses], chosen: Addresses) -> list[str]:
         """Give each unheld address a number after the parties', in place, and return the addresses."""

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.mapping import Classes, FlowMap, Party, Side
+from aggregator.mapping import FOREIGN, OTHER_EXPORTER, Classes, FlowMap, Party, Side
 from aggregator.slots import Slots, days_of
 from aggregator.sums import Rows, Sums
 from aggregator.totals import Totals
-from billing.core.clock import Clock
+from billing.core.clock import Clock, Day
 from billing.usage.counters import ELSEWHERE, OTHER_DIRECTION, RECEIVED, TRANSIT
-from collectors.netflow.columns import Counts, Ints, Mask, mix
+from collectors.netflow.columns import Counts, Ints, Mask, constant, mix
 from collectors.netflow.findings import Findings
 from collectors.netflow.flows import Flows
 
 # Four terabytes. With FLOWS_AT_ONCE it keeps every sum within 63 bits.
 LARGEST_FLOW = 2**42
-FLOWS_AT_ONCE = 2**17
+FLOWS_AT_ONCE = 2**18
 
 FLOWS = "flows"
 IMPLAUSIBLE = "implausible flows"
@@ -31,6 +31,7 @@ class Traffic(NamedTuple):
     forward: Ints
     backward: Ints | None
     implausible: Mask
+    span: range  # holds all the moments
 
     def of_side(self, side: Side) -> tuple[Ints, Ints]:
         """Bytes in and bytes out."""
@@ -48,13 +49,13 @@ class Traffic(NamedTuple):
     def take(self, chosen: Mask) -> "Traffic":
         backward = None if self.backward is None else self.backward[chosen]
         kept = self.flows.take(chosen), self.moments[chosen], self.forward[chosen]
-        return Traffic(*kept, backward, self.implausible[chosen])
+        return Traffic(*kept, backward, self.implausible[chosen], self.span)
 
 
 def measure(batches: list[Flows], totals: Totals, now: int) -> Iterator[Traffic]:
     for whole in batches:
         for first in range(0, len(whole), FLOWS_AT_ONCE):
-            flows = whole.take(slice(first, first + FLOWS_AT_ONCE))
+            flows = whole if len(whole) <= FLOWS_AT_ONCE else whole.take(slice(first, first + FLOWS_AT_ONCE))
             forward = _bytes(flows, flows.octets, flows.identity, flows.is_total, totals, now)
             implausible, backward = forward > LARGEST_FLOW, None
             if flows.reverse_octets is not None:
@@ -62,8 +63,10 @@ def measure(batches: list[Flows], totals: Totals, now: int) -> Iterator[Traffic]
                 backward = _bytes(flows, flows.reverse_octets, identity, flows.reverse_is_total, totals, now)
                 implausible |= backward > LARGEST_FLOW
                 backward[implausible] = 0
-            forward[implausible] = 0
-            yield Traffic(flows, flows.end // 1000, forward, backward, implausible)
+            if implausible.any():
+                forward[implausible] = 0
+            moments = flows.end // 1000
+            yield Traffic(flows, moments, forward, backward, implausible, range(moments.min(), moments.max() + 1))
 
 
 def _bytes(
@@ -98,59 +101,55 @@ class Meter:
         if leased := flow_map.parties[len(self._numbers) :]:
             self._numbers = np.append(self._numbers, sums.numbers(leased))
         flows, moments, size = traffic.flows, traffic.moments, traffic.both_ways()
-        count = _Counter(traffic, self._clock, findings)
-        count(FLOWS, np.ones_like(size))
+        count = _Counter(traffic, days_of(moments, traffic.span, self._clock), findings)
+        count(FLOWS, constant(1, len(flows)))
         if traffic.implausible.any():
             count(IMPLAUSIBLE, traffic.implausible.astype(np.int64))
             findings.alarm("Implausible flows", "Flows", "Flows of more than 4 TB each were counted and not billed.")
         billable = traffic.billable()
         if flows.ignored is not None:
-            count(OTHER_DIRECTION, size * flows.ignored)
-        slot_ends = slots.ends(moments)
-        ends_of_ours = np.zeros(len(flows), np.int8)
-        for side in flow_map.sides(flows, moments, classes):
-            if not billable.all():
-                elsewhere = side.elsewhere[billable.take(side.elsewhere)]
-                side = side.take(billable.take(side.rows))._replace(elsewhere=elsewhere)
-            ends_of_ours[side.rows] += 1
-            ends_of_ours[side.elsewhere] += 1
-            count(ELSEWHERE, size, side.elsewhere)
+            count(OTHER_DIRECTION, size, flows.ignored)
+        slot_ends = slots.ends(moments, traffic.span)
+        backward = constant(0, len(flows)) if traffic.backward is None else traffic.backward
+        ours = []
+        for end in flow_map.ends(flows, moments, classes):
+            party = end.party if billable.all() else np.where(billable, end.party, FOREIGN)
+            ours.append(party != FOREIGN)
+            if not ours[-1].any():
+                continue
+            count(ELSEWHERE, size, party == OTHER_EXPORTER)
             numbers = self._numbers
-            if side.unheld:
-                unheld = (Party(address, profile=classes.default_profile) for address in side.unheld)
+            if end.unheld:
+                unheld = (Party(address, profile=classes.default_profile) for address in end.unheld)
                 numbers = np.append(numbers, sums.numbers(unheld))
-            at = moments.take(side.rows)
-            keys = (
-                numbers.take(side.party),
-                flows.exporter.take(side.rows),
-                side.network_class,
-                slot_ends.take(side.rows),
-            )
-            sums.add(Rows(*keys, *traffic.of_side(side), at, at))
-        count(TRANSIT, size, np.flatnonzero((ends_of_ours == 0) & billable))
+            volume = (backward, traffic.forward) if end.is_source else (traffic.forward, backward)
+            sums.add(Rows(party, flows.exporter, end.network_class, slot_ends, *volume, moments, moments), numbers)
+        source, destination = ours
+        count(TRANSIT, size, billable & ~(source | destination))
+        count(RECEIVED, size)
         # A flow between two of ours counts once for each.
-        count(RECEIVED, size * np.maximum(ends_of_ours, 1))
+        count(RECEIVED, size, source & destination)
 
 
 class _Counter:
-    """Sums a column for each day and exporter."""
+    """Sums a column for each day and exporter. Neighbouring flows mostly share both, so runs come first."""
 
-    def __init__(self, traffic: Traffic, clock: Clock, findings: Findings) -> None:
+    def __init__(self, traffic: Traffic, days: list[Day], findings: Findings) -> None:
         self._findings = findings
-        self._days = [day.start for day in days_of(traffic.moments, clock)]
-        exporters = traffic.flows.exporter
-        self._lowest = int(exporters.min())
-        self._span = int(exporters.max()) - self._lowest + 1
-        self._cells = exporters - self._lowest
-        if len(self._days) > 1:
-            self._cells += (np.searchsorted(self._days, traffic.moments, "right") - 1) * self._span
+        self._days = [day.start for day in days]
+        cells = traffic.flows.exporter
+        if len(days) > 1:
+            cells = cells * len(days) + np.searchsorted(self._days, traffic.moments, "right") - 1
+        self._runs = np.append(0, np.flatnonzero(cells[1:] != cells[:-1]) + 1)
+        self._cells, self._cell_of_run = np.unique(cells[self._runs], return_inverse=True)
 
-    def __call__(self, name: str, values: Ints, rows: Ints | slice = slice(None)) -> None:
-        sums = np.zeros(len(self._days) * self._span, np.int64)
-        if len(sums) == 1:
-            sums[0] = values[rows].sum()
-        else:
-            np.add.at(sums, self._cells[rows], values[rows])
-        for cell in np.flatnonzero(sums).tolist():
-            day, exporter = divmod(cell, self._span)
-            self._findings.count(name, self._lowest + exporter, self._days[day] * 1000, int(sums[cell]))
+    def __call__(self, name: str, values: Ints, chosen: Mask | None = None) -> None:
+        if chosen is not None:
+            if not chosen.any():
+                return
+            values = values * chosen
+        sums = np.zeros(len(self._cells), np.int64)
+        np.add.at(sums, self._cell_of_run, np.add.reduceat(values, self._runs))
+        for cell, total in zip(self._cells.tolist(), sums.tolist(), strict=True):
+            exporter, day = divmod(cell, len(self._days))
+            self._findings.count(name, exporter, self._days[day] * 1000, total)

@@ -1,4 +1,6 @@
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.db.models.functions import Now
 from django.utils.translation import gettext
 
 from billing.network.models import UnknownSender
@@ -47,6 +49,16 @@ class Fingerprints(models.Model):
     hashes = models.BinaryField()
     size = models.IntegerField()
     stored_at = models.DateTimeField(auto_now_add=True)
+
+
+class Change(models.Model):
+    """A trigger's note of the subscriptions that one statement touched, with the stamp that it gave the table."""
+
+    table_name = models.CharField(max_length=63)
+    stamp = models.UUIDField()
+    # Null when they are too many to list.
+    subscriptions = ArrayField(models.BigIntegerField(), null=True)
+    noted_at = models.DateTimeField(db_default=Now())
 
 
 class KeptDatagram(models.Model):

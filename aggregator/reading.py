@@ -1,7 +1,10 @@
 """Reading the spool in batches, and keeping the position reached in each segment."""
 
+import os
 import socket
+import time
 import uuid
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +14,9 @@ from billing.core.clock import moment
 from billing.core.files import write_once
 from collectors.netflow import spool
 
-BATCH_BYTES = 4 * 2**20
+BATCH_BYTES = 8 * 2**20
+# By then the collector has synced what was read, and only synced pages can be dropped.
+CACHED_SECONDS = 1.5
 
 
 class Batch:
@@ -31,7 +36,7 @@ def find_spool(folder: Path) -> Spool:
     """The folder's row. A key kept in the folder ties them, so that the folder can move and the host be renamed."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     key = write_once(folder / "key", uuid.uuid4().hex)
-    return Spool.objects.get_or_create(key=key, defaults={"host": socket.gethostname()})[0]
+    return Spool.objects.defer("state").get_or_create(key=key, defaults={"host": socket.gethostname()})[0]
 
 
 def batches(path: Path, start: int = 0, until: int | None = None) -> Iterator[Batch]:
@@ -53,6 +58,7 @@ class Positions:
         self._folder = folder
         self._segments = {segment.name: segment for segment in row.segments.all()}
         self._moved: set[str] = set()
+        self._cached: deque[tuple[float, str, int]] = deque()
 
     def unread(self) -> dict[Path, range]:
         """The offsets still to read in each segment, as of now."""
@@ -68,7 +74,7 @@ class Positions:
     def read(self, unread: dict[Path, range]) -> Iterable[Batch]:
         for path, offsets in unread.items():
             with suppress(FileNotFoundError):
-                yield from batches(path, offsets.start)
+                yield from batches(path, offsets.start, offsets.stop)
 
     def advance(self, batch: Batch) -> None:
         segment = self._segments.setdefault(batch.segment, Segment(spool=self._row, name=batch.segment))
@@ -78,6 +84,17 @@ class Positions:
             segment.first_received = min(first, segment.first_received or first)
             segment.last_received = max(last, segment.last_received or last)
         self._moved.add(batch.segment)
+        self._cached.append((time.monotonic() + CACHED_SECONDS, batch.segment, batch.end))
+
+    def drop_from_cache(self) -> None:
+        """What is summed is seldom read again. Left in the page cache, it pushes out the database's pages, and the
+        collector pays for fresh ones."""
+        ends = {}
+        while self._cached and self._cached[0][0] <= time.monotonic():
+            _, name, ends[name] = self._cached.popleft()
+        for name, end in ends.items():
+            with suppress(OSError), (self._folder / name).open("rb") as file:
+                os.posix_fadvise(file.fileno(), 0, end, os.POSIX_FADV_DONTNEED)
 
     def save(self) -> None:
         for name in self._moved:

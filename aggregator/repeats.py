@@ -1,6 +1,5 @@
 """Recognising a datagram that has been read before."""
 
-from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
@@ -11,7 +10,8 @@ from django.utils import timezone
 from xxhash import xxh3_64_intdigest
 
 from aggregator.models import Fingerprints
-from collectors.netflow.columns import Mask, slices
+from billing.core.bulk import copy_rows
+from collectors.netflow.columns import Counts, Mask, group_rows, slices
 from collectors.netflow.datagram import Datagrams
 from collectors.netflow.messages import export_seconds
 
@@ -23,51 +23,70 @@ KEEP_DAYS = 100
 KEEP_BYTES = 2**31
 
 
+class _Seen:
+    """A set of hashes, as sorted runs that are merged as they come to be of like size."""
+
+    def __init__(self, hashes: Counts) -> None:
+        self._runs = [np.sort(hashes)] if len(hashes) else []
+
+    def __len__(self) -> int:
+        return sum(map(len, self._runs))
+
+    def add(self, hashes: Counts) -> Mask:
+        """Returns which are new. Of equal ones, only the first is."""
+        ordered = np.sort(hashes)
+        repeated = np.append(False, ordered[1:] == ordered[:-1])
+        for run in self._runs:
+            repeated |= run.take(np.searchsorted(run, ordered), mode="clip") == ordered
+        new = np.ones(len(hashes), bool)
+        if repeated.any():
+            new[np.argsort(hashes, kind="stable")[repeated]] = False
+            ordered = ordered[~repeated]
+        while self._runs and len(self._runs[-1]) < 4 * len(ordered):
+            ordered = np.sort(np.concatenate([self._runs.pop(), ordered]), kind="stable")
+        if len(ordered):
+            self._runs.append(ordered)
+        return new
+
+
 class Repeats:
     """With `remembered` false it knows only what it is shown, for reading the spool a second time."""
 
     def __init__(self, remembered: bool = True) -> None:
         self._remembered = remembered
-        self._buckets: dict[int, set[int]] = {}
-        self._unsaved: dict[int, array[int]] = defaultdict(lambda: array("Q"))
+        self._buckets: dict[int, _Seen] = {}
+        self._unsaved: dict[int, list[bytes]] = defaultdict(list)
 
     def are_new(self, datagrams: Datagrams) -> Mask:
         """False for each one that was shown before, in this call or an earlier one."""
-        seeds = [xxh3_64_intdigest(sender.encode()) for sender in datagrams.senders]
+        seeds = np.array([xxh3_64_intdigest(sender.encode()) for sender in datagrams.senders], np.uint64)
         payloads = slices(datagrams.buffer, datagrams.start, datagrams.length)
-        hashes = np.array(
-            [*map(xxh3_64_intdigest, payloads, np.array(seeds, np.uint64)[datagrams.sender].tolist())], np.uint64
-        )
+        hashes = np.fromiter(map(xxh3_64_intdigest, payloads, seeds[datagrams.sender].tolist()), np.uint64)
         buckets = export_seconds(datagrams) >> BUCKET_BITS
         new = np.ones(len(datagrams), bool)
-        for bucket in np.unique(buckets).tolist():
+        for bucket in buckets[group_rows(buckets)[1]].tolist():
             rows = np.flatnonzero(buckets == bucket)
-            seen, listed = self._bucket(bucket), hashes[rows].tolist()
-            if seen.isdisjoint(listed) and len(set(listed)) == len(listed):
-                seen.update(listed)
-            else:
-                for row, fingerprint in zip(rows.tolist(), listed, strict=True):
-                    new[row] = fingerprint not in seen
-                    seen.add(fingerprint)
-            self._unsaved[bucket].frombytes(hashes[rows[new[rows]]].tobytes())
+            new[rows] = self._bucket(bucket).add(hashes[rows])
+            self._unsaved[bucket].append(hashes[rows[new[rows]]].tobytes())
         self._make_room()
         return new
 
     def save(self) -> None:
-        stored = ((bucket, hashes.tobytes()) for bucket, hashes in self._unsaved.items() if hashes)
-        rows = [Fingerprints(bucket=bucket, hashes=hashes, size=len(hashes)) for bucket, hashes in stored]
-        Fingerprints.objects.bulk_create(rows, batch_size=1000)
+        joined = ((bucket, b"".join(parts)) for bucket, parts in self._unsaved.items())
+        rows = ((bucket, hashes, len(hashes), timezone.now()) for bucket, hashes in joined if hashes)
+        copy_rows(Fingerprints, {"bucket": "int8", "hashes": "bytea", "size": "int4", "stored_at": "timestamptz"}, rows)
         self._unsaved.clear()
 
-    def _bucket(self, bucket: int) -> set[int]:
+    def _bucket(self, bucket: int) -> _Seen:
         seen = self._buckets.pop(bucket, None)
         if seen is None:
-            seen = set(self._unsaved.get(bucket, ()))
-            for hashes in self._stored(bucket) if self._remembered else ():
-                seen.update(array("Q", bytes(hashes)))
+            hashes = bytearray().join(self._unsaved.get(bucket, ()))
+            for stored in self._stored(bucket) if self._remembered else ():
+                hashes += stored
                 # Only an exporter whose clock stands still fills a bucket so.
-                if len(seen) > HASHES_IN_MEMORY * 2 // 3:
+                if len(hashes) // 8 > HASHES_IN_MEMORY * 2 // 3:
                     break
+            seen = _Seen(np.frombuffer(hashes, np.uint64))
         self._buckets[bucket] = seen
         return seen
 

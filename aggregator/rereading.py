@@ -29,9 +29,9 @@ class TotalsUnknown(Refusal):
 
 def reread(row: Spool, setup: Setup, senders: Senders, start: int, end: int) -> Iterator[Traffic]:
     """The traffic from `start` to `end` that the aggregator has read and the spool still holds."""
-    row = Spool.objects.get(pk=row.pk)
+    row = Spool.objects.defer("state").get(pk=row.pk)
     # The stored templates and rates cover data whose announcements were in a segment now gone.
-    memory = State.load(row.state, setup.flush_bytes).memory
+    memory = State.read(row, setup.flush_bytes).memory
     memory.waiting = WaitingRoom()
     # Only running totals need the days before, to know what had been billed by then.
     has_totals = any(layout and layout.reports_totals for *_, layout in memory.templates.entries())

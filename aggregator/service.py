@@ -4,11 +4,13 @@ import ctypes
 import logging
 import threading
 import time
+from typing import NamedTuple
 
 from django.db import InterfaceError, OperationalError, connection
 
 from aggregator import hosts
 from aggregator.aggregation import Aggregation, Overtaken, spool_lock
+from aggregator.changes import forget_old_changes
 from aggregator.directory import Directory
 from aggregator.reading import find_spool
 from aggregator.reclassing import reclass_from_spool
@@ -17,6 +19,8 @@ from aggregator.retention import trim_spool
 from aggregator.setup import Setup
 from billing.core.locks import session_lock
 from billing.core.progress import progress_bar
+from billing.rating.tariffer import rate_all
+from billing.usage.leases import reprocess_leased
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +41,7 @@ def _keep_freed_memory() -> None:
 
 def aggregate_all(setup: Setup) -> int:
     """Sum and flush what the spool holds now. A live aggregator waits meanwhile. Returns the records stored."""
+    _keep_freed_memory()
     row = find_spool(setup.folder)
     with session_lock(spool_lock(row)), hosts.flushing(row):
         work = Aggregation(setup, Directory(setup))
@@ -51,6 +56,20 @@ def reclass_all(setup: Setup) -> int:
     row = find_spool(setup.folder)
     with session_lock(spool_lock(row)):
         return reclass_from_spool(row, setup, Directory(setup))
+
+
+class CaughtUp(NamedTuple):
+    stored: int
+    rated: int
+    reclassed: int
+
+
+def catch_up(setup: Setup) -> CaughtUp:
+    """Store and rate all flows. Records that were reclassed on the way are left waiting."""
+    stored = aggregate_all(setup)
+    reprocess_leased()
+    # Rating is what finds a class in doubt.
+    return CaughtUp(stored, rate_all(), reclass_all(setup))
 
 
 def aggregate_forever(setup: Setup, stop: threading.Event) -> None:
@@ -89,5 +108,6 @@ def _work(work: Aggregation, stop: threading.Event) -> None:
         if now >= next_purge:
             next_purge = now + PURGE_SECONDS
             forget_old_fingerprints()
+            forget_old_changes()
         stop.wait(TURN_SECONDS)
     work.commit()

@@ -1,12 +1,16 @@
 """What the aggregator holds in memory between commits, and its stored form."""
 
 import io
-import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import orjson
+import psycopg
+from django.db import connection
 
 from aggregator.mapping import Party
+from aggregator.models import Spool
 from aggregator.sums import Sums
 from aggregator.totals import Totals
 from billing.core.errors import Refusal
@@ -25,7 +29,7 @@ class State:
         """A NumPy archive with no pickles in it."""
         memory, waiting = self.memory.dump()
         parties, sums = self.sums.dump()
-        plain = json.dumps({"version": FORMAT_VERSION, "decoder": memory, "parties": parties}).encode()
+        plain = orjson.dumps({"version": FORMAT_VERSION, "decoder": memory, "parties": parties}, default=tuple)
         archive = io.BytesIO()
         np.savez(
             archive,
@@ -37,16 +41,31 @@ class State:
         )
         return archive.getvalue()
 
+    def save(self, row: Spool) -> None:
+        _in_binary("UPDATE aggregator_spool SET state = %b WHERE id = %s", self.dump(), row.pk)
+
+    @classmethod
+    def read(cls, row: Spool, threshold: int) -> "State":
+        [(stored,)] = _in_binary("SELECT state FROM aggregator_spool WHERE id = %s", row.pk)
+        return cls.load(stored, threshold)
+
     @classmethod
     def load(cls, stored: bytes | memoryview | None, threshold: int) -> "State":
         if stored is None:
             return cls(Memory(), Totals(), Sums(threshold))
         with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
-            plain = json.loads(archive["plain"].tobytes())
+            plain = orjson.loads(archive["plain"].tobytes())
             if plain["version"] != FORMAT_VERSION:
                 raise Refusal("The aggregator's state was stored by a later version of Ounce. Upgrade this host.")
             return cls(
                 Memory.load(plain["decoder"], archive["waiting"].tobytes()),
                 Totals(archive["total_identities"], archive["total_figures"]),
-                Sums.load(threshold, (Party(*party) for party in plain["parties"]), archive["sums"]),
+                Sums.load(threshold, map(Party._make, plain["parties"]), archive["sums"]),
             )
+
+
+def _in_binary(statement: str, *values: object) -> psycopg.Cursor[Any]:
+    """Django would spell the megabytes out in hexadecimal."""
+    with connection.wrap_database_errors:
+        connection.ensure_connection()
+        return psycopg.Cursor(connection.connection).execute(statement, values, binary=True)

@@ -1,12 +1,14 @@
 """The open sums: bytes for each party, class, exporter and slot."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from aggregator.mapping import Party
-from collectors.netflow.columns import Ints, Mask, extremes
+from collectors.netflow import kernel
+from collectors.netflow.columns import Ints, Mask, extremes, group_rows
 
 
 class Rows(NamedTuple):
@@ -19,7 +21,7 @@ class Rows(NamedTuple):
     first: Ints  # the earliest and the latest flow's moment
     last: Ints
 
-    def take(self, chosen: Mask) -> "Rows":
+    def take(self, chosen: Mask | Ints | slice) -> "Rows":
         return Rows(*(column[chosen] for column in self))
 
 
@@ -34,6 +36,33 @@ class Sum(NamedTuple):
     last: int
 
 
+@dataclass
+class Due:
+    """Sums that were taken out, with the parties that their numbers stand for."""
+
+    parties: list[Party]
+    rows: Rows
+
+    def __len__(self) -> int:
+        return len(self.rows.party)
+
+    def __iter__(self) -> Iterator[Sum]:
+        parties = [self.parties[number] for number in self.rows.party.tolist()]
+        return map(Sum, parties, *(column.tolist() for column in self.rows[1:]))
+
+
+def sizes_of(rows: Rows) -> Iterator[tuple[int, int, int]]:
+    """The bytes for each exporter and slot end."""
+    places, firsts = group_rows(rows.exporter, rows.slot_end)
+    size = rows.bytes_in + rows.bytes_out
+    # In halves, since many sums together may pass 63 bits.
+    halves = np.zeros((2, len(firsts)), np.int64)
+    for total, half in zip(halves, (size >> 31, size & 2**31 - 1), strict=True):
+        np.add.at(total, places, half)
+    for row, high, low in zip(firsts.tolist(), *halves.tolist(), strict=True):
+        yield int(rows.exporter[row]), int(rows.slot_end[row]), (high << 31) + low
+
+
 # The four parts of a key are packed into two words. A moment needs 34 bits, which leaves 29 for a database id.
 _LOW_BITS = 34
 _LOW = 2**_LOW_BITS - 1
@@ -45,18 +74,27 @@ class _Table:
     def __init__(self, room: int) -> None:
         self.room = room
         self.size = 0
-        self._bits = (4 * room).bit_length()
+        self._bits = max(2 * room, 1).bit_length()
         self._rows = np.zeros(1 << self._bits, np.int32)
-        # Row 0 stands for an empty place, and no key matches it.
-        self._columns = np.zeros((6, room + 1), np.int64)
-        self._columns[0], self._columns[4] = -1, 2**62
+        # Each sum's words lie together. Row 0 stands for an empty place, and no key matches it.
+        self._sums = np.zeros((room + 1, 6), np.int64)
+        self._columns = self._sums.T
+        self._columns[0, 0] = -1
 
-    def add(self, rows: Rows) -> None:
-        found = self._find(rows.party << _LOW_BITS | rows.network_class, rows.exporter << _LOW_BITS | rows.slot_end)
+    def add(self, rows: Rows, numbers: Ints) -> int:
+        """Returns the bytes added."""
+        if kernel.compiled:
+            self.size, added = kernel.compiled.add(self._rows, self._sums, self.size, numbers, *rows)
+            return int(added)
+        if rows.party.min(initial=0) < 0:
+            rows = rows.take(np.flatnonzero(rows.party >= 0))
+        one = numbers.take(rows.party) << _LOW_BITS | rows.network_class
+        found = self._find(one, rows.exporter << _LOW_BITS | rows.slot_end)
         folds = np.add, np.add, np.minimum, np.maximum
         for fold, column, values in zip(folds, self._columns[2:], rows[4:], strict=True):
             if fold is not np.add or values.any():
                 fold.at(column, found, values)
+        return int(rows.bytes_in.sum()) + int(rows.bytes_out.sum())
 
     def rows(self) -> Rows:
         one, other, *figures = self._columns[:, 1 : self.size + 1]
@@ -68,9 +106,7 @@ class _Table:
         places = (mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(64 - self._bits)).view(np.int64)
         found: Ints = self._rows.take(places).astype(np.int64)
         rows, pending = found, None
-        while len(
-            missed := np.flatnonzero((self._columns[0].take(rows) != one) | (self._columns[1].take(rows) != other))
-        ):
+        while len(missed := np.flatnonzero((self._columns[0][rows] != one) | (self._columns[1][rows] != other))):
             one, other, places, taken = one[missed], other[missed], places[missed], rows[missed] != 0
             pending = missed if pending is None else pending[missed]
             # Of the keys that want one empty place, the last to write wins it; the others look again.
@@ -79,6 +115,7 @@ class _Table:
             won = claims[self._rows[places[claims]] == claims]
             new = np.arange(self.size + 1, self.size + 1 + len(won))
             self._rows[places[won]], self._columns[0, new], self._columns[1, new] = new, one[won], other[won]
+            self._columns[4, new] = 2**62
             self.size += len(won)
             places = places + taken & len(self._rows) - 1
             found[pending] = rows = self._rows.take(places).astype(np.int64)
@@ -110,24 +147,22 @@ class Sums:
                 self._parties.append(party)
         return np.array(numbers, np.int64)
 
-    def add(self, rows: Rows) -> None:
-        """The rows' bytes must add up to less than 2**62, so that no sum can overflow."""
+    def add(self, rows: Rows, numbers: Ints | None = None) -> None:
+        """The rows' bytes must add up to less than 2**62, so that no sum can overflow.
+
+        With `numbers`, the `party` column holds positions in it. A row whose party is negative is left out.
+        """
         if (needed := self._table.size + len(rows.party)) > self._table.room:
             self._rebuild(self._table.rows(), needed * 3 // 2)
-        self._table.add(rows)
-        self._added_bytes += int(rows.bytes_in.sum()) + int(rows.bytes_out.sum())
+        self._added_bytes += self._table.add(rows, np.arange(len(self._parties)) if numbers is None else numbers)
         if self._added_bytes > 2**61:
             self._take_out(slots_until=0)
 
-    def take_due(self, slots_until: int) -> Iterator[Sum]:
+    def take_due(self, slots_until: int) -> Due:
         """Take out the sums that reached the threshold, and those whose slots end by the given moment."""
         self._take_out(slots_until)
-        parties, taken, self._taken = self._parties, self._taken, []
-        return (
-            due
-            for rows in taken
-            for due in map(Sum, [parties[n] for n in rows.party.tolist()], *(column.tolist() for column in rows[1:]))
-        )
+        taken, self._taken = self._taken or [Rows(*np.empty((8, 0), np.int64))], []
+        return Due(self._parties, taken[0] if len(taken) == 1 else Rows(*map(np.concatenate, zip(*taken, strict=True))))
 
     def seen_twice(self) -> Iterator[tuple[Party, int, int]]:
         """Parties bound to no NAS that have open sums from two exporters, with two of those."""
@@ -139,20 +174,14 @@ class Sums:
 
     def sizes(self) -> Iterator[tuple[int, int, int]]:
         """The open bytes for each exporter and slot end. Call it after `take_due`."""
-        rows = self._table.rows()
-        keys, places = np.unique(rows.exporter << _LOW_BITS | rows.slot_end, return_inverse=True)
-        # In halves, since many sums together may pass 63 bits.
-        halves = np.zeros((2, len(keys)), np.int64)
-        for total, half in zip(halves, np.divmod(rows.bytes_in + rows.bytes_out, 2**31), strict=True):
-            np.add.at(total, places, half)
-        for key, high, low in zip(keys.tolist(), *halves.tolist(), strict=True):
-            yield key >> _LOW_BITS, key & _LOW, (high << 31) + low
+        return sizes_of(self._table.rows())
 
     def dump(self) -> tuple[list[Party], Ints]:
         """The parties that have open sums, and the sums numbered by that list. Call it after `take_due`."""
         rows = self._table.rows()
-        used, numbers = np.unique(rows.party, return_inverse=True)
-        return [self._parties[number] for number in used.tolist()], np.array([numbers, *rows[1:]], np.int64)
+        used = np.bincount(rows.party) > 0
+        parties = [self._parties[number] for number in np.flatnonzero(used).tolist()]
+        return parties, np.array([(np.cumsum(used) - 1).take(rows.party), *rows[1:]], np.int64)
 
     @classmethod
     def load(cls, threshold: int, parties: Iterable[Party], columns: Ints) -> "Sums":
@@ -170,4 +199,4 @@ class Sums:
 
     def _rebuild(self, rows: Rows, room: int) -> None:
         self._table = _Table(room)
-        self._table.add(rows)
+        self._table.add(rows, np.arange(len(self._parties)))

@@ -22,11 +22,8 @@ class OunceConfig(AppConfig):
 def _flush_spool(month: date, **kwargs: Any) -> int:
     from aggregator.hosts import gather_from_others
     from aggregator.reading import find_spool
-    from aggregator.service import aggregate_all, reclass_all
-    from billing.usage.leases import reprocess_leased
+    from aggregator.service import catch_up
     from ounce.management.base import aggregator_setup
 
     gather_from_others(find_spool(aggregator_setup().folder), month)
-    aggregate_all(aggregator_setup())
-    reprocess_leased()
-    return reclass_all(aggregator_setup())
+    return catch_up(aggregator_setup()).reclassed

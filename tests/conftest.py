@@ -91,3 +91,13 @@ def access_server(db, monkeypatch):
     monkeypatch.setattr(server, "SETTINGS_SECONDS", 0)
     with bind_udp("127.0.0.1", 0, "") as listener:
         yield AccessServer(server.Collector(listener), listener.getsockname())
+
+
+@pytest.fixture(params=["compiled", "NumPy"])
+def either_path(request, monkeypatch):
+    from collectors.netflow import kernel
+
+    if request.param == "NumPy":
+        monkeypatch.setattr(kernel, "compiled", None)
+    elif cause := kernel.why_unused():
+        pytest.skip(f"needs the flow kernel, but {cause}; run make install")

@@ -8,13 +8,16 @@
 #include <stdint.h>
 #include <string.h>
 
-#define BLOCK 256
+#define BLOCK 64
 #define MOST_BUFFERS 64
 #define MOST_FIELDS 32
 #define MOST_LAYERS 8
 #define ANY_EXPORTER (-1)
 #define LOW_BITS 34
 #define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
+/* A block's rows are chosen by the bits of a word, which takes no branch that depends on the data. */
+#define EACH_OF(i, rows) for (uint64_t left_ = (rows), i; left_ && (i = __builtin_ctzll(left_), 1); left_ &= left_ - 1)
+#define BIT(i, condition) ((uint64_t)(condition) << (i))
 
 /* Arguments */
 
@@ -184,44 +187,37 @@ typedef struct {
     long long best_rank;
 } Layer;
 
-/* Binary search for all the rows in step, with no branch that depends on an address. */
-static void search(const Layer *layer, const Wide *keys, const int *rows, int count, int32_t *found) {
+/* Binary search for all the rows in step. */
+static void search(const Layer *layer, const Wide *keys, uint64_t rows, int32_t *found) {
     const Wide *starts = (Wide *)layer->starts.data;
     Py_ssize_t places[BLOCK] = {0};
     for (Py_ssize_t left = layer->starts.length; left > 1; left -= left / 2)
-        EACH(i, count) {
-            Wide edge = starts[places[i] + left / 2], key = keys[rows[i]];
+        EACH_OF(i, rows) {
+            Wide edge = starts[places[i] + left / 2], key = keys[i];
             Py_ssize_t passed = (edge.high < key.high) | ((edge.high == key.high) & (edge.low <= key.low));
             places[i] += -passed & left / 2;
         }
-    EACH(i, count) found[rows[i]] = ((int32_t *)layer->answers.data)[places[i]];
+    EACH_OF(i, rows) found[i] = ((int32_t *)layer->answers.data)[places[i]];
 }
 
 /* Through the tables on 16, 8 and 8 bits. A negative entry is the complement of a block's number in the next. */
-static int descend(const Layer *layer, const Wide *keys, const int *rows, int count, int32_t *found) {
-    int deeper[BLOCK], going = 0;
-    int64_t places[BLOCK];
+static int descend(const Layer *layer, const Wide *keys, uint64_t rows, int32_t *found) {
     const int32_t *top = (int32_t *)layer->levels[0].data;
-    EACH(i, count) {
-        int row = deeper[going] = rows[i];
-        going += (found[row] = top[keys[row].low >> 16]) < 0;
-    }
-    for (int level = 1; level < 3 && going; level++) {
+    uint64_t deeper = 0;
+    EACH_OF(i, rows) deeper |= BIT(i, (found[i] = top[keys[i].low >> 16]) < 0);
+    for (int level = 1; level < 3 && deeper; level++) {
         const int32_t *entries = (int32_t *)layer->levels[level].data;
         Py_ssize_t length = layer->levels[level].length;
         if (!length)
-            return search(layer, keys, deeper, going, found), 1;
-        EACH(i, going) {
-            places[i] = (int64_t)~found[deeper[i]] << 8 | (keys[deeper[i]].low >> (16 - 8 * level) & 0xFF);
-            if (!within(places[i], length))
+            return search(layer, keys, deeper, found), 1;
+        rows = deeper, deeper = 0;
+        EACH_OF(i, rows) {
+            int64_t place = (int64_t)~found[i] << 8 | (keys[i].low >> (16 - 8 * level) & 0xFF);
+            if (!within(place, length))
                 return 0;
-            __builtin_prefetch(entries + places[i]);
+            found[i] = entries[place];
         }
-        count = going, going = 0;
-        EACH(i, count) {
-            int row = deeper[going] = deeper[i];
-            going += (found[row] = entries[places[i]]) < 0;
-        }
+        EACH_OF(i, rows) deeper |= BIT(i, found[i] < 0);
     }
     return 1;
 }
@@ -257,53 +253,50 @@ static PyObject *find(PyObject *module, PyObject *args) {
     EACH(l, layer_count) if (!read_layer(&held, PyTuple_GetItem(given, l), six, &layers[l])) return release(&held, NULL);
 
     for (Py_ssize_t first = 0; first < addresses.length; first += BLOCK) {
-        int size = Py_MIN(BLOCK, addresses.length - first), asked[BLOCK], rows[BLOCK], asked_count = 0;
         int32_t found[BLOCK];
-        int64_t ranks[BLOCK];
+        int64_t ranks[BLOCK], values[BLOCK], size = Py_MIN(BLOCK, addresses.length - first);
         Wide keys[BLOCK];
+        uint64_t asked = 0;
         EACH(i, size) {
-            put(out, first + i, otherwise);
-            asked[asked_count] = i;
-            asked_count += get(wanted, first + i) >= 0;
+            keys[i] = six ? ((Wide *)addresses.data)[first + i] : (Wide){0, ((uint32_t *)addresses.data)[first + i]};
+            ranks[i] = -1, values[i] = otherwise;
+            asked |= BIT(i, get(wanted, first + i) >= 0);
         }
-        EACH(i, asked_count) {
-            int row = asked[i];
-            keys[row] = six ? ((Wide *)addresses.data)[first + row] : (Wide){0, ((uint32_t *)addresses.data)[first + row]};
-            ranks[row] = -1;
-        }
+        uint64_t answered = 0;
         EACH(l, layer_count) {
             const Layer *layer = &layers[l];
             const Link *links = (Link *)layer->links.data;
             Py_ssize_t link_count = layer->links.length;
-            int count = 0, hits = 0;
-            EACH(i, asked_count) count += ranks[rows[count] = asked[i]] <= layer->best_rank;
+            uint64_t rows = asked, hits = 0;
+            EACH_OF(i, answered) rows ^= BIT(i, ranks[i] > layer->best_rank);
             if (six)
-                search(layer, keys, rows, count, found);
-            else if (!descend(layer, keys, rows, count, found))
+                search(layer, keys, rows, found);
+            else if (!descend(layer, keys, rows, found))
                 goto broken;
-            EACH(i, count) hits += found[rows[hits] = rows[i]] != 0;
-            EACH(i, hits) {
-                if (!within(found[rows[i]], link_count))
+            EACH_OF(i, rows) hits |= BIT(i, found[i] != 0);
+            EACH_OF(i, hits) {
+                if (!within(found[i], link_count))
                     goto broken;
-                __builtin_prefetch(&links[found[rows[i]]].value);
-                __builtin_prefetch(&links[found[rows[i]]].exporter);
+                __builtin_prefetch(&links[found[i]].value);
+                __builtin_prefetch(&links[found[i]].exporter);
             }
-            EACH(i, hits) {
-                int row = rows[i];
-                int64_t at = get(moments, first + row), exporter = get(exporters, first + row), steps = 0;
-                for (int64_t place = found[row]; place; place = links[place].next) {
+            EACH_OF(i, hits) {
+                int64_t at = get(moments, first + i), exporter = get(exporters, first + i), steps = 0;
+                for (int64_t place = found[i]; place; place = links[place].next) {
                     if (!within(place, link_count) || steps++ > link_count)
                         goto broken;
                     const Link *link = &links[place];
                     if (link->start <= at && at < link->end &&
                         ((link->exporter == ANY_EXPORTER) | (link->exporter == exporter))) {
-                        if (link->rank >= ranks[row])
-                            ranks[row] = link->rank, put(out, first + row, link->value);
+                        if (link->rank >= ranks[i])
+                            ranks[i] = link->rank, values[i] = link->value;
                         break;
                     }
                 }
             }
+            answered |= hits;
         }
+        EACH(i, size) put(out, first + i, values[i]);
     }
     return release(&held, Py_NewRef(Py_None));
 broken:
@@ -338,42 +331,44 @@ static PyObject *add(PyObject *module, PyObject *args) {
     int shift = __builtin_clzll(mask);
 
     for (Py_ssize_t first = 0; first < in[0].length; first += BLOCK) {
-        Py_ssize_t rows[BLOCK];
-        uint64_t ones[BLOCK], others[BLOCK], homes[BLOCK];
-        int count = 0;
-        EACH(i, Py_MIN(BLOCK, in[0].length - first)) count += get(in[PARTY], rows[count] = first + i) >= 0;
-        EACH(i, count) {
-            int64_t party = get(in[PARTY], rows[i]);
+        uint64_t ones[BLOCK], others[BLOCK], homes[BLOCK], rows = 0, astray = 0;
+        int32_t found[BLOCK];
+        EACH(i, Py_MIN(BLOCK, in[0].length - first)) rows |= BIT(i, get(in[PARTY], first + i) >= 0);
+        EACH_OF(i, rows) {
+            int64_t party = get(in[PARTY], first + i);
             if (!within(party, numbers.length))
                 goto broken;
-            uint64_t one = ones[i] = (uint64_t)get(numbers, party) << LOW_BITS | get(in[CLASS], rows[i]);
-            others[i] = (uint64_t)get(in[EXPORTER], rows[i]) << LOW_BITS | get(in[SLOT_END], rows[i]);
+            ones[i] = get(numbers, party);
+        }
+        EACH_OF(i, rows) {
+            uint64_t one = ones[i] = ones[i] << LOW_BITS | get(in[CLASS], first + i);
+            others[i] = (uint64_t)get(in[EXPORTER], first + i) << LOW_BITS | get(in[SLOT_END], first + i);
             homes[i] = ((one ^ one >> 29) * 0x9E3779B97F4A7C15u + others[i]) * 0xBF58476D1CE4E5B9u >> shift;
             __builtin_prefetch(places + homes[i]);
         }
-        EACH(i, count) {
-            int32_t number = places[homes[i]];
-            if (!within(number, size + 1))
-                goto broken;
-            __builtin_prefetch(&sums[number].one);
-            __builtin_prefetch(&sums[number].last);
-        }
-        EACH(i, count) {
-            Sum *sum;
-            for (uint64_t place = homes[i], steps = 0;; place = (place + 1) & mask) {
-                int32_t number = places[place];
-                if (!number && size + 1 < sum_table.length) {
-                    places[place] = number = ++size;
-                    sums[number] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0};
+        /* Each round moves the rows that have not met their key one place on. */
+        for (uint64_t going = rows, steps = 0; going; going = astray) {
+            EACH_OF(i, going) {
+                if (!places[homes[i]] && size + 1 < sum_table.length) {
+                    places[homes[i]] = ++size;
+                    sums[size] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0};
                 }
-                if (!number || !within(number, size + 1) || steps++ > mask)
+                found[i] = places[homes[i]];
+                if (!found[i] || !within(found[i], size + 1))
                     goto broken;
-                sum = &sums[number];
-                if (sum->one == ones[i] && sum->other == others[i])
-                    break;
+                __builtin_prefetch(&sums[found[i]].one);
+                __builtin_prefetch(&sums[found[i]].last);
             }
-            uint64_t bytes_in = get(in[BYTES_IN], rows[i]), bytes_out = get(in[BYTES_OUT], rows[i]);
-            int64_t earliest = get(in[FIRST], rows[i]), latest = get(in[LAST], rows[i]);
+            astray = 0;
+            EACH_OF(i, going) astray |= BIT(i, (sums[found[i]].one != ones[i]) | (sums[found[i]].other != others[i]));
+            EACH_OF(i, astray) homes[i] = (homes[i] + 1) & mask;
+            if (steps++ > mask)
+                goto broken;
+        }
+        EACH_OF(i, rows) {
+            Sum *sum = &sums[found[i]];
+            uint64_t bytes_in = get(in[BYTES_IN], first + i), bytes_out = get(in[BYTES_OUT], first + i);
+            int64_t earliest = get(in[FIRST], first + i), latest = get(in[LAST], first + i);
             sum->bytes_in += bytes_in, sum->bytes_out += bytes_out, added += bytes_in + bytes_out;
             sum->first = Py_MIN(sum->first, earliest), sum->last = Py_MAX(sum->last, latest);
         }

@@ -1,15 +1,23 @@
 """The kinds of NumPy column on the flow path, and operations that several stages need."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from collectors.netflow import kernel
 
 Ints = NDArray[np.int64]
 Counts = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
 # IPv4 as uint32 of shape (n,), IPv6 as uint64 of shape (n, 2).
 Addresses = NDArray[Any]
+
+
+def constant(value: int, count: int) -> Ints:
+    """A read-only column that takes no memory."""
+    return np.ndarray(count, np.int64, np.int64(value).tobytes(), strides=(0,))
 
 
 def group_rows(*columns: Ints) -> tuple[Ints, Ints]:
@@ -29,15 +37,25 @@ def group_rows(*columns: Ints) -> tuple[Ints, Ints]:
 def extremes(groups: Ints, values: Ints) -> tuple[Ints, Ints]:
     """The lowest and the highest value in each group. A group with no rows has them the wrong way round."""
     size = int(groups.max(initial=-1)) + 1
+    if size == 1:
+        return values.min(keepdims=True), values.max(keepdims=True)
     lowest, highest = np.full(size, 2**62), np.full(size, -(2**62))
     np.minimum.at(lowest, groups, values)
     np.maximum.at(highest, groups, values)
     return lowest, highest
 
 
-def slices(buffer: bytes, start: Ints, length: Ints) -> list[memoryview]:
-    view = memoryview(buffer)
-    return [view[first:last] for first, last in zip(start.tolist(), (start + length).tolist(), strict=True)]
+def slices(buffer: bytes | memoryview, start: Ints, length: Ints) -> Iterator[memoryview]:
+    return map(memoryview(buffer).__getitem__, map(slice, start.tolist(), (start + length).tolist()))
+
+
+def join(buffer: bytes | memoryview, start: Ints, length: Ints) -> memoryview:
+    """The pieces, one after another."""
+    if not kernel.compiled:
+        return memoryview(b"".join(slices(buffer, start, length)))
+    joined = np.empty(length.sum(), np.uint8)
+    kernel.compiled.join(buffer, start, length, joined)
+    return joined.data
 
 
 def mix(values: Counts) -> Counts:

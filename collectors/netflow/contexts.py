@@ -40,7 +40,7 @@ def find_contexts(sets: Sets, memory: Memory, exporter_of: ExporterOf) -> tuple[
     numbers, firsts = group_rows(*shared, alone)
     contexts = []
     wanted = ["sender", "port", "version", "domain", "set_id", "sampling", "received", "serial"]
-    for number, port, version, domain, set_id, rate, received, serial in sets.rows[firsts][wanted].tolist():
+    for number, port, version, domain, set_id, rate, received, serial in sets.listed(firsts, *wanted):
         sender, stamp = sets.senders[number], (received, serial)
         layout = _FIXED_LAYOUT if version < 9 else memory.templates.at(sender, (version, domain, set_id), port, stamp)
         contexts.append(

@@ -60,9 +60,9 @@ class Datagrams:
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def peek(self, offsets: Ints, size: int, word: str) -> Ints:
-        """For each offset into the buffer, a row of the big-endian words in the next `size` bytes."""
-        windows = np.ndarray((len(self.buffer) - size + 1, size), np.uint8, self.buffer, strides=(1, 1))
-        return windows[offsets].view(word).astype(np.int64)
+        """For each offset into the buffer, the big-endian words in the next `size` bytes: a column for each word."""
+        windows = np.ndarray(len(self.buffer) - size + 1, f"V{size}", self.buffer, strides=(1,))
+        return windows[offsets].view(word).reshape(-1, size // np.dtype(word).itemsize).T.astype(np.int64, order="C")
 
 
 def entries_of(datagrams: list[Datagram]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from collectors.netflow.announcements import learn_options, learn_templates
-from collectors.netflow.columns import Ints
+from collectors.netflow.columns import Ints, constant
 from collectors.netflow.contexts import Context, ExporterOf, find_contexts
 from collectors.netflow.datagram import Datagrams
 from collectors.netflow.findings import Findings
@@ -40,7 +40,7 @@ class Decoder:
         messages, sets, sound = read_messages(datagrams)
         for datagram in datagrams.take(~sound):
             self._count("undecodable datagrams", datagram.sender, datagram.received)
-        sets.rows["serial"], sets.rows["arrived"] = self.memory.next_serials(len(sets)), now
+        sets.columns |= {"serial": self.memory.next_serials(len(sets)), "arrived": constant(now, len(sets))}
         for one in sets.take(sets["set_id"] < FIRST_DATA_SET):
             self._learn_templates(one)
         data = sets.take(sets["set_id"] >= FIRST_DATA_SET)
@@ -69,8 +69,11 @@ class Decoder:
         self.findings.count(name, exporter.id if exporter else None, received, amount)
 
     def _count_sets(self, name: str, sets: Sets, amounts: Ints) -> None:
-        for one, amount in zip(sets.take(amounts > 0), amounts[amounts > 0].tolist(), strict=True):
-            self._count(name, one.sender, one.header.received, int(amount))
+        rows = np.flatnonzero(amounts > 0)
+        for (sender, received), amount in zip(
+            sets.listed(rows, "sender", "received"), amounts[rows].tolist(), strict=True
+        ):
+            self._count(name, sets.senders[sender], received, amount)
 
     def _learn_templates(self, one: OneSet) -> None:
         try:
@@ -93,8 +96,10 @@ class Decoder:
         alike = (one.exporter and (one.layout, one.exporter.octets_element) for one in contexts)
         kind = np.array([kinds.setdefault(key, len(kinds)) for key in alike])[numbers]
         for rows in np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1]):
-            used, context = np.unique(numbers[rows], return_inverse=True)
-            own, own_contexts = sets.take(rows), [contexts[number] for number in used.tolist()]
+            present = np.bincount(numbers[rows]) > 0
+            used, context = np.flatnonzero(present), (np.cumsum(present) - 1)[numbers[rows]]
+            own = sets if len(kinds) == 1 else sets.take(rows)
+            own_contexts = [contexts[number] for number in used.tolist()]
             if not own_contexts[0].exporter:
                 self._count_sets("sets of a removed NAS", own, np.ones_like(rows))
             elif own_contexts[0].layout:
@@ -124,12 +129,13 @@ class Decoder:
     def _read_alike(self, sets: Sets, contexts: list[Context], context: Ints, wait_for_rate: bool) -> Ints:
         layout = contexts[0].layout
         assert layout
-        parts, sizes = fixed_parts(sets, layout)
+        runs = fixed_parts(sets, layout)
+        sizes = runs.sizes
         self._count_sets("undecodable sets", sets, np.where(sizes == UNDECODABLE, 1, 0))
         if not layout.holds_flows:
             self._count_sets("records without addresses", sets, sizes * (not layout.options))
         elif sizes.max() > 0:
-            group = Group(sets, contexts, context, np.maximum(sizes, 0), b"".join(parts))
+            group = Group(sets, contexts, context, runs._replace(sizes=np.maximum(sizes, 0)))
             flows, unrated = group.read(self.memory, self.findings)
             # A set waits whole, even if only some of its flows lack their rate.
             for one in sets.take(unrated > 0):

@@ -6,11 +6,11 @@ import numpy as np
 
 from collectors.netflow import elements as e
 from collectors.netflow import sampling, timing
-from collectors.netflow.columns import Ints, Mask, slices
+from collectors.netflow.columns import Ints, Mask
 from collectors.netflow.contexts import Context
 from collectors.netflow.findings import Findings
 from collectors.netflow.flows import Exporter, Flows, by_family, read_flows
-from collectors.netflow.layout import Layout
+from collectors.netflow.layout import Columns, Layout, Runs
 from collectors.netflow.memory import Memory
 from collectors.netflow.messages import IPFIX, Malformed, Sets
 from collectors.netflow.sampling import NO_SAMPLER, Rate
@@ -18,11 +18,10 @@ from collectors.netflow.sampling import NO_SAMPLER, Rate
 UNDECODABLE = -1
 
 
-def fixed_parts(sets: Sets, layout: Layout) -> tuple[list[bytes] | list[memoryview], Ints]:
-    """The sets' records with no padding or variable-length fields, and how many each has, or UNDECODABLE."""
+def fixed_parts(sets: Sets, layout: Layout) -> Runs:
+    """The sets' records with no variable-length fields, a run for each set. A run's size may be UNDECODABLE."""
     if not layout.variable:
-        sizes = sets["length"] // layout.size
-        return slices(sets.buffer, sets["start"], sizes * layout.size), sizes
+        return Runs(sets.buffer, sets["start"], sets["length"] // layout.size)
     parts, sizes = [], np.full(len(sets), UNDECODABLE)
     for row, one in enumerate(sets):
         try:
@@ -30,18 +29,19 @@ def fixed_parts(sets: Sets, layout: Layout) -> tuple[list[bytes] | list[memoryvi
         except Malformed:
             continue
         parts.append(records)
-    return parts, sizes
+    lengths = np.maximum(sizes, 0) * layout.size
+    return Runs(b"".join(parts), np.cumsum(lengths) - lengths, sizes)
 
 
 class Group:
-    """`context` gives each set's position in `contexts`, and `sizes` its number of records."""
+    """`context` gives each set's position in `contexts`, and `runs` its records."""
 
-    def __init__(self, sets: Sets, contexts: list[Context], context: Ints, sizes: Ints, records: bytes) -> None:
+    def __init__(self, sets: Sets, contexts: list[Context], context: Ints, runs: Runs) -> None:
         assert contexts[0].layout
-        self._sets, self._contexts, self._context, self._sizes = sets, contexts, context, sizes
+        self._sets, self._contexts, self._context, self._sizes = sets, contexts, context, runs.sizes
         self._exporters: list[Exporter] = [one.exporter for one in contexts if one.exporter]
         self._layout = contexts[0].layout
-        self._columns = self._layout.view(records)
+        self._columns = Columns(self._layout, runs)
 
     def read(self, memory: Memory, findings: Findings) -> tuple[Flows, Ints]:
         """The flows, and for each set how many of its flows have no rate yet. Those count at 1."""

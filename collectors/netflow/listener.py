@@ -118,7 +118,12 @@ def collect(listener: socket.socket, folder: Path, stop: threading.Event, *, inh
 
     def drain() -> int:
         entries, payloads = receiver.receive(spool.now_ms())
-        writer.append(entries, payloads)
+        if len(payloads) <= spool.LARGEST_BLOCK // 2:
+            writer.append(entries, [payloads])
+        else:
+            for row, length in enumerate(entries["length"].tolist()):
+                writer.append(entries[row : row + 1], [payloads[:length]])
+                payloads = payloads[length:]
         return len(entries)
 
     syncing, next_sync, drops = threading.Thread(), 0.0, _socket_drops(listener) if inherited else 0

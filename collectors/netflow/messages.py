@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from collectors.netflow.columns import Ints, Mask
 from collectors.netflow.datagram import Datagrams
 
 IPFIX = 10
 HEADER_SIZES = {1: 16, 5: 24, 9: 20, IPFIX: 16}
+# By version. No datagram is long enough for an unknown one.
+_HEADER_SIZES = np.array([HEADER_SIZES.get(version, 2**17) for version in range(IPFIX + 2)])
 FIRST_DATA_SET = 256
 FIXED_RECORD = 48  # v1 and v5
 SET_HEADER = 4
@@ -61,36 +62,39 @@ class OneSet(NamedTuple):
         return self.header.received, self.header.serial
 
 
-ROW = np.dtype([(name, np.int64) for name in (*SetHeader._fields, "sender", "start", "length", "message", "sequence")])
+_COLUMNS = *SetHeader._fields, "sender", "start", "length", "message", "sequence"
 
 
 @dataclass
 class Sets:
     buffer: bytes
     senders: list[str]
-    rows: NDArray[Any]  # of ROW
+    columns: dict[str, Ints]
 
     @classmethod
     def of(cls, sets: list[OneSet]) -> "Sets":
         senders: dict[str, int] = {}
-        rows = np.array(
-            [(*one.header, senders.setdefault(one.sender, len(senders)), 0, len(one.body), 0, 0) for one in sets], ROW
-        )
-        rows["start"] = np.cumsum(rows["length"]) - rows["length"]
-        return cls(b"".join(one.body for one in sets), list(senders), rows)
+        rows = [(*one.header, senders.setdefault(one.sender, len(senders)), 0, len(one.body), 0, 0) for one in sets]
+        columns = dict(zip(_COLUMNS, np.array(rows, np.int64).reshape(-1, len(_COLUMNS)).T, strict=True))
+        columns["start"] = np.cumsum(columns["length"]) - columns["length"]
+        return cls(b"".join(one.body for one in sets), list(senders), columns)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self["start"])
 
     def __getitem__(self, column: str) -> Ints:
-        return self.rows[column]
+        return self.columns[column]
 
     def __iter__(self) -> Iterator[OneSet]:
-        for *header, sender, start, length, _, _ in self.rows.tolist():
+        for *header, sender, start, length in self.listed(slice(None), *SetHeader._fields, "sender", "start", "length"):
             yield OneSet(self.senders[sender], SetHeader(*header), self.buffer[start : start + length])
 
+    def listed(self, rows: Ints | slice, *names: str) -> Iterator[tuple[int, ...]]:
+        return zip(*(self[name][rows].tolist() for name in names), strict=True)
+
     def take(self, chosen: Mask | Ints) -> "Sets":
-        return Sets(self.buffer, self.senders, self.rows[chosen])
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Sets(self.buffer, self.senders, {name: column[rows] for name, column in self.columns.items()})
 
 
 def looks_like_flows(payload: bytes) -> bool:
@@ -99,8 +103,8 @@ def looks_like_flows(payload: bytes) -> bool:
 
 def export_seconds(datagrams: Datagrams) -> Ints:
     """Zero for what is too short to have an export time."""
-    words = datagrams.peek(datagrams.start, 12, ">u4")
-    return np.where(words[:, 0] >> 16 == IPFIX, words[:, 1], words[:, 2]) * (datagrams.length >= 12)
+    first, in_ipfix, in_others = datagrams.peek(datagrams.start, 12, ">u4")
+    return np.where(datagrams.length < 12, 0, np.where(first >> 16 == IPFIX, in_ipfix, in_others))
 
 
 def read_messages(datagrams: Datagrams) -> tuple[Sets, Sets, Mask]:
@@ -108,41 +112,43 @@ def read_messages(datagrams: Datagrams) -> tuple[Sets, Sets, Mask]:
 
     The records of v1 and v5 come as one data set.
     """
-    first, a, b, c, d, e = datagrams.peek(datagrams.start, 24, ">u4").T
+    first, a, b, c, d, e = datagrams.peek(datagrams.start, 24, ">u4")
     version, count = first >> 16, first & 0xFFFF
     v5, v9, ipfix, fixed = version == 5, version == 9, version == IPFIX, version < 9
-    messages = np.zeros(len(datagrams), ROW)
-    for name in ("sender", "port", "received"):
-        messages[name] = getattr(datagrams, name)
-    messages["version"], messages["message"], messages["set_id"] = version, np.arange(len(messages)), FIRST_DATA_SET
-    messages["domain"] = np.select([v5, v9, ipfix], [e >> 16, d, c])
-    messages["sequence"] = np.select([v5, v9, ipfix], [d, c, b])
-    messages["exported"] = np.where(ipfix, a, b) * 1000 + np.minimum(c // 1_000_000, 999) * fixed
-    messages["uptime"] = a * ~ipfix
-    # The top two bits of v5's sampling field give the mode, which some routers leave at zero while sampling.
-    messages["sampling"] = np.maximum((e & 0x3FFF) * v5, 1) * fixed
-
-    header = np.select([version == known for known in HEADER_SIZES], list(HEADER_SIZES.values()), 2**17)
-    size = np.select([fixed, ipfix], [header + count * FIXED_RECORD, count], datagrams.length)
+    header = _HEADER_SIZES.take(version, mode="clip")
+    size = np.where(fixed, header + count * FIXED_RECORD, np.where(ipfix, count, datagrams.length))
     sound = (header <= size) & (size <= datagrams.length)
-    messages["start"], messages["length"] = datagrams.start + header, size - header
-
-    found = [messages[sound & fixed]]
     position, end = datagrams.start + header, datagrams.start + size
+    columns = {
+        **{name: getattr(datagrams, name) for name in ("sender", "port", "received")},
+        "version": version,
+        "domain": (e >> 16) * v5 + d * v9 + c * ipfix,
+        "sequence": d * v5 + c * v9 + b * ipfix,
+        "exported": np.where(ipfix, a, b) * 1000 + np.minimum(c // 1_000_000, 999) * fixed,
+        "uptime": a * ~ipfix,
+        # The top two bits of v5's sampling field give the mode, which some routers leave at zero while sampling.
+        "sampling": np.maximum((e & 0x3FFF) * v5, 1) * fixed,
+        "start": datagrams.start,
+    }
+    messages = Sets(datagrams.buffer, datagrams.senders, columns)
+
+    going = np.flatnonzero(sound & fixed)
+    found = [(going, np.full(len(going), FIRST_DATA_SET), position[going], (size - header)[going])]
     going = np.flatnonzero(sound & ~fixed)
     for _ in range(MOST_SETS):
         if not len(going := going[position[going] + SET_HEADER <= end[going]]):
             break
-        set_id, length = datagrams.peek(position[going], SET_HEADER, ">u2").T
+        set_id, length = datagrams.peek(position[going], SET_HEADER, ">u2")
         fits = (length >= SET_HEADER) & (position[going] + length <= end[going])
         going, length = going[fits], length[fits]
-        found.append(sets := messages[going])
-        sets["set_id"], sets["start"], sets["length"] = set_id[fits], position[going] + SET_HEADER, length - SET_HEADER
+        found.append((going, set_id[fits], position[going] + SET_HEADER, length - SET_HEADER))
         position[going] += length
     # After the last set only padding may follow.
     for row in np.flatnonzero(sound & ~fixed & (position < datagrams.start + datagrams.length)).tolist():
         sound[row] = not any(datagrams.buffer[position[row] : datagrams.start[row] + datagrams.length[row]])
-    rows = np.concatenate(found)
-    order = np.argsort(rows["start"], kind="stable")
-    order = order[sound[rows["message"][order]]]
-    return Sets(b"", datagrams.senders, messages), Sets(datagrams.buffer, datagrams.senders, rows[order]), sound
+    message, set_id, start, length = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(start, kind="stable")
+    order = order[sound[message[order]]]
+    sets = messages.take(message[order])
+    sets.columns |= {"message": message[order], "set_id": set_id[order], "start": start[order], "length": length[order]}
+    return messages, sets, sound

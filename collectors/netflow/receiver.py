@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from collectors.netflow.columns import join
 from collectors.netflow.datagram import ENTRY, V4_MAPPED
 
-AT_ONCE = 200
+AT_ONCE = 1024
 LONGEST = 65_536
 
 
@@ -48,12 +49,13 @@ class Receiver:
     def __init__(self, listener: socket.socket) -> None:
         self._listener = listener
         self._receive = ctypes.CDLL(None, use_errno=True).recvmmsg
-        space = mmap.mmap(-1, AT_ONCE * _SLOT)
-        self._slots = [memoryview(space)[slot * _SLOT :] for slot in range(AT_ONCE)]
+        self._space = memoryview(mmap.mmap(-1, AT_ONCE * _SLOT, mmap.MAP_PRIVATE))
+        self._slots = np.arange(AT_ONCE) * _SLOT
+        base = np.frombuffer(self._space, np.uint8).ctypes.data
         self._senders = np.zeros(AT_ONCE, _SENDER)
         self._vectors, self._messages = (_Vector * AT_ONCE)(), (_Message * AT_ONCE)()
         for slot, (vector, message) in enumerate(zip(self._vectors, self._messages, strict=True)):
-            vector.base, vector.length = np.frombuffer(self._slots[slot], np.uint8).ctypes.data, LONGEST
+            vector.base, vector.length = base + slot * _SLOT, LONGEST
             name = self._senders.ctypes.data + slot * _SENDER.itemsize
             message.header = _Header(name, _SENDER.itemsize, ctypes.addressof(vector), 1)
         self._lengths = np.ndarray(
@@ -62,8 +64,8 @@ class Receiver:
         self._entries = np.zeros(AT_ONCE, ENTRY)
         self._entries["sender"][:, :12] = list(V4_MAPPED)
 
-    def receive(self, received: int) -> tuple[NDArray[Any], list[memoryview]]:
-        """The entries and payloads of up to AT_ONCE waiting datagrams. Both hold only until the next call."""
+    def receive(self, received: int) -> tuple[NDArray[Any], memoryview]:
+        """The entries and payloads of up to AT_ONCE waiting datagrams. The entries hold only until the next call."""
         count = self._receive(self._listener.fileno(), self._messages, AT_ONCE, socket.MSG_DONTWAIT, None)
         if count < 0 and (code := ctypes.get_errno()) not in (errno.EAGAIN, errno.EINTR):
             raise OSError(code, os.strerror(code))
@@ -74,4 +76,4 @@ class Receiver:
             entries["sender"] = senders["v6"]
         else:
             entries["sender"][:, 12:] = senders["v4"]
-        return entries, [slot[:length] for slot, length in zip(self._slots, lengths.tolist(), strict=False)]
+        return entries, join(self._space, self._slots[:count], lengths.astype(np.int64))

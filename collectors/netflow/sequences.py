@@ -34,7 +34,7 @@ class Sequences:
         leads = np.ones(len(rows), bool)
         leads[1:] = (np.diff(origin[order]) != 0) | (np.diff(sequence) % 2**32 != advance[:-1]) | (advance[1:] < 0)
         starts = np.flatnonzero(leads)
-        firsts = messages.rows[rows[starts]][[*Origin._fields, "received", "sequence"]].tolist()
+        firsts = messages.listed(rows[starts], *Origin._fields, "received", "sequence")
         for (number, *rest, received, first), total in zip(
             firsts, np.add.reduceat(advance, starts).tolist(), strict=True
         ):

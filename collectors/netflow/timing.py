@@ -1,6 +1,9 @@
 """The moment at which each flow ended."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from collectors.netflow import elements as e
 from collectors.netflow.columns import Ints
@@ -11,6 +14,7 @@ LARGEST_SKEW_SECONDS = 300
 OLDEST_END_MS = 2**32
 UNKNOWN = -(2**62)
 _NTP_TO_UNIX = 2_208_988_800
+_BETTER_THAN_UPTIME = e.END_MS, e.END_SECONDS, e.END_MICRO, e.END_NANO, e.END_DELTA_MICRO
 
 
 def clock_skew(received: Ints, exported: Ints) -> Ints:
@@ -21,18 +25,23 @@ def clock_skew(received: Ints, exported: Ints) -> Ints:
 
 def flow_ends(columns: Columns, records: Ints, received: Ints, exported: Ints, uptime: Ints) -> Ints:
     """Unix milliseconds. `records` counts each set's records; the arrays after it hold one value a set."""
-    age = _ages(columns, np.repeat(exported, records), np.repeat(uptime, records))
-    ends = np.repeat(exported + clock_skew(received, exported), records) - age
+    age = _ages(columns, records, exported, uptime)
+    sent = exported + clock_skew(received, exported)
+    ends: Ints = np.repeat(sent, records)
+    ends -= age
     # An export time in whole seconds may stand up to a second before the flows that it carries.
-    unusable = (age <= -1000) | (age >= OLDEST_END_MS) | (ends < 0)
-    if unusable.any():
+    if age.min() <= -1000 or int(age.max()) >= min(OLDEST_END_MS, int(sent.min())):
+        unusable = (age <= -1000) | (age.astype(np.int64) >= OLDEST_END_MS) | (ends < 0)
         ends[unusable] = np.repeat(received, records)[unusable]
     return ends
 
 
-def _ages(columns: Columns, exported: Ints, uptime: Ints) -> Ints:
+def _ages(columns: Columns, records: Ints, exported: Ints, uptime: Ints) -> NDArray[np.signedinteger[Any]]:
     """How long before the export each flow ended."""
     layout = columns.layout
+    if layout.first((*_BETTER_THAN_UPTIME, e.END_UPTIME)) == e.END_UPTIME and uptime.min() > UNKNOWN:
+        return _since(np.repeat(uptime.astype(np.int32), records), columns)
+    exported = np.repeat(exported, records)
     if layout.has(e.END_MS):
         return exported - columns.ints(e.END_MS)
     if layout.has(e.END_SECONDS):
@@ -48,9 +57,13 @@ def _ages(columns: Columns, exported: Ints, uptime: Ints) -> Ints:
     otherwise = exported - columns.ints(e.EVENT_MS) if layout.has(e.EVENT_MS) else np.int64(UNKNOWN)
     if not layout.has(e.END_UPTIME):
         return np.broadcast_to(otherwise, exported.shape)
+    uptime = np.repeat(uptime, records)
     if layout.has(e.BOOT_TIME):
         boot = columns.ints(e.BOOT_TIME)
         uptime = np.where((uptime == UNKNOWN) & (boot > 0), exported - boot, uptime)
-    # A difference in 32 bits is right across the wrap at 49.7 days.
-    age = (uptime - columns.ints(e.END_UPTIME)).astype(np.int32).astype(np.int64)
-    return np.where(uptime == UNKNOWN, otherwise, age)
+    return np.where(uptime == UNKNOWN, otherwise, _since(uptime.astype(np.int32), columns))
+
+
+def _since(uptime: NDArray[np.int32], columns: Columns) -> NDArray[np.int32]:
+    """A difference in 32 bits is right across the wrap at 49.7 days."""
+    return uptime - columns.ints(e.END_UPTIME).astype(np.int32)

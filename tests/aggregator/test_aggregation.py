@@ -32,6 +32,7 @@ def alarms():
     return set(Alarm.objects.values_list("kind", flat=True))
 
 
+@pytest.mark.usefixtures("either_path")
 class TestMapping:
     def test_both_ends_are_billed_and_the_far_end_gives_the_class(self, routers):
         routers.send((FAR, ANN, 100), (ANN, FAR, 10), (ANN, BOB, 7), (PEER, FIRM, 50), (PEER, ANN, 3), (FAR, PEER, 900))

@@ -8,8 +8,7 @@ import pytest
 from aggregator import mapping
 from aggregator.aggregation import Aggregation
 from aggregator.directory import Directory
-from aggregator.service import reclass_all
-from billing.usage.leases import reprocess_leased
+from aggregator.service import catch_up
 from tests.access_server import INTERIM, START, STOP, prefix, report
 from tests.results import amounts, reasons, statuses
 from tests.wire import NOW
@@ -29,10 +28,7 @@ def bras(routers, load, access_server):
 
 def charged(routers):
     """What `ounce rate` does."""
-    routers.rate()
-    reprocess_leased()
-    statuses()
-    reclass_all(routers.setup)
+    catch_up(routers.setup)
     return amounts("subscription")
 
 
@@ -102,7 +98,7 @@ def test_a_handover_that_is_reported_late_is_not_billed_to_the_one_before(router
 
 
 def test_a_running_aggregator_follows_many_leases(routers, bras, monkeypatch):
-    monkeypatch.setattr(mapping, "MOST_RECENT_LEASES", 4)
+    monkeypatch.setattr(mapping, "MOST_RECENT_HOLDINGS", 4)
     dice, holders, expected = random.Random(1), {}, Counter()
     work = Aggregation(routers.setup, Directory(routers.setup))
     for turn in range(80):

@@ -1,4 +1,4 @@
-"""The NumPy paths against plain ones."""
+"""The compiled and the NumPy paths against plain ones."""
 
 from collections import defaultdict
 from ipaddress import IPv4Address, IPv6Address, ip_network
@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 
 from aggregator import prefixes, totals
 from aggregator.mapping import Party
-from aggregator.prefixes import DatedPrefixes, Entry, PrefixTable, parse_prefix
+from aggregator.prefixes import DatedPrefixes, Entry, entries_of, look_up, parse_prefix
 from aggregator.sums import Rows, Sums
+
+pytestmark = pytest.mark.usefixtures("either_path")
 
 FAMILIES = {32: IPv4Address, 128: IPv6Address}
 
@@ -41,8 +43,8 @@ def test_the_prefix_tables_agree_with_pytricia(bits, last_blocks, data):
     for position, net in enumerate(nets, 1):
         tree[str(net)] = position
     with mock.patch.object(prefixes, "MOST_LAST_BLOCKS", last_blocks):
-        table = PrefixTable([parse_prefix(str(net)) for net in nets])
-    assert table.find(column(addresses, bits)).tolist() == [
+        table = DatedPrefixes(entries_of(Entry(parse_prefix(str(net)), n) for n, net in enumerate(nets, 1)))
+    assert look_up([table], column(addresses, bits), np.zeros(len(addresses), np.int64), 0).tolist() == [
         tree.get(f"{FAMILIES[bits](a)}/{bits}", 0) for a in addresses
     ]
 
@@ -53,10 +55,11 @@ def test_dated_prefixes_agree_with_a_plain_search(bits, data):
     nets = data.draw(st.lists(networks(bits), min_size=1, max_size=5))
     terms = st.tuples(st.sampled_from(nets), st.integers(0, 3), st.integers(1, 5), st.sampled_from([-1, 1, 2]))
     entries = data.draw(st.lists(terms, max_size=10))
-    table = DatedPrefixes([Entry(parse_prefix(str(net)), n, *rest) for n, (net, *rest) in enumerate(entries)], -7)
+    table = DatedPrefixes(entries_of(Entry(parse_prefix(str(net)), n, *rest) for n, (net, *rest) in enumerate(entries)))
     addresses = probes(nets, bits)
     for moment in range(5):
-        found = table.find(column(addresses, bits), np.full(len(addresses), moment), np.ones(len(addresses), np.int64))
+        moments, exporters = np.full(len(addresses), moment), np.ones(len(addresses), np.int64)
+        found = look_up([table], column(addresses, bits), moments, -7, exporters)
         for address, value in zip(addresses, found.tolist(), strict=True):
             fitting = [
                 (-net.prefixlen, n)

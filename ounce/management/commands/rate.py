@@ -1,10 +1,9 @@
 from typing import Any
 
-from aggregator.service import aggregate_all, reclass_all
+from aggregator.service import catch_up
 from billing.interconnect.tariffer import rate_all_calls
 from billing.network.models import UnknownSender
 from billing.rating.tariffer import rate_all
-from billing.usage.leases import reprocess_leased
 from ounce.management.base import OunceCommand, aggregator_setup, rejects_left
 
 SENDERS_NAMED = 10
@@ -14,10 +13,7 @@ class Command(OunceCommand):
     help = "Aggregate and flush the spool, rate all that waits, and return when it is done."
 
     def handle(self, **options: Any) -> None:
-        stored = aggregate_all(aggregator_setup())
-        reprocess_leased()
-        rated = rate_all()
-        reclass_all(aggregator_setup())
+        stored, rated, _ = catch_up(aggregator_setup())
         rated += rate_all()
         calls = f" So did {count} calls." if (count := rate_all_calls()) else ""
         self.stdout.write(f"{stored} records from flows; {rated} went through rating.{calls} {rejects_left()}")

@@ -96,6 +96,18 @@ def test_the_listener_spools_what_comes_and_counts_what_the_kernel_drops(tmp_pat
         }
 
 
+@pytest.mark.usefixtures("either_path")
+def test_a_burst_of_long_datagrams_is_cut_into_blocks_that_can_be_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "LARGEST_BLOCK", 2000)
+    stop, sent = threading.Event(), [bytes([n]) * (900 + n) for n in range(5)]
+    stop.set()
+    with bind_udp("127.0.0.1", 0, "") as receiver, socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for payload in sent:
+            sender.sendto(payload, receiver.getsockname())
+        wait_for(lambda: listener.collect(receiver, tmp_path, stop) or len(payloads(tmp_path)) == len(sent), 10)
+    assert payloads(tmp_path) == sent
+
+
 def test_a_capture_gives_its_flow_datagrams_and_counts_the_rest(tmp_path):
     flows = wire.v5(("10.0.0.1", "10.0.0.2", 5))
     frames = [wire.udp_frame(src, dst, flows) for src, dst in (("192.0.2.1", "192.0.2.9"), ("2001:db8::1", "::2"))]

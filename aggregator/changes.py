@@ -1,0 +1,46 @@
+"""Which subscriptions have changed, so that only their addresses are read again. Triggers keep the notes."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from uuid import UUID
+
+from django.db import connection
+from django.db.models import Max
+from django.db.models.functions import Now
+
+from aggregator.models import Change
+from billing.subscribers.models import Address, Login, PlanChange, Subscription
+
+Stamps = Mapping[str, UUID]
+NOTED_TABLES = [model._meta.db_table for model in (Address, Login, PlanChange, Subscription)]
+KEEP = timedelta(hours=1)
+
+
+def read_stamps() -> Stamps:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT table_name, stamp FROM core_revision WHERE table_name = ANY(%s)", [NOTED_TABLES])
+        return dict(cursor.fetchall())
+
+
+def changed_subscriptions(before: Stamps, after: Stamps) -> set[int] | None:
+    """At least those that changed between two readings of the stamps. None if the notes do not tell."""
+    found: set[int] = set()
+    for table, stamp in after.items():
+        if table not in before:
+            return None
+        if stamp != before[table]:
+            notes = Change.objects.filter(table_name=table)
+            seen = notes.filter(stamp=before[table]).values("id").order_by("-id")[:1]
+            # The note that was seen comes too, to show in the same query that none after it has been removed.
+            listed = list(notes.filter(id__gte=seen).order_by("id").values_list("subscriptions", flat=True))[1:]
+            if not listed or None in listed:
+                return None
+            found.update(*filter(None, listed))
+    return found
+
+
+def forget_old_changes() -> None:
+    """Of each table's old notes the newest stays, since an aggregator may hold its stamp."""
+    old = Change.objects.filter(noted_at__lt=Now() - KEEP)
+    for table, newest in old.values_list("table_name").annotate(Max("id")):
+        Change.objects.filter(table_name=table, id__lt=newest).delete()
