@@ -42,6 +42,9 @@ def parse_tiers(text: str, number: Callable[[str], Decimal] = _plain_number) -> 
         reached = tier.up_to
     if any(tier.price < 0 for tier in tiers):
         raise ValueError("A price cannot be negative")
+    # `number` may read what the stored text could not hold.
+    if not all(_NUMBER.fullmatch(plain(figure)) for tier in tiers for figure in tier if figure):
+        raise ValueError("A price or a boundary can have 18 digits before the point and 30 after it")
     return tiers
 
 

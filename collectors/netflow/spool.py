@@ -135,10 +135,17 @@ def _read_block(file: BinaryIO, offset: int) -> Block | None:
         raise Refusal(f"{file.name} is in spool format {version}, which only a later version of Ounce can read.")
     body = memoryview(data)[_HEADER.size - _CHECKED_FROM :]
     entries, payloads = body[: count * ENTRY.itemsize], body[count * ENTRY.itemsize :]
+    if len(body) != length or not _fits(entries, count, len(payloads)):
+        return None
     end = offset + _HEADER.size + length
     if kind == END_OF_CAPTURE:
         return Block(end, written, ended=datagrams_of([Block(end, written, entries)]).senders)
     return Block(end, written, entries, payloads, socket_drops=socket_drops, disk_drops=disk_drops)
+
+
+def _fits(entries: memoryview, count: int, size: int) -> bool:
+    """A checksum does not vouch for the writer, and the decoder trusts these lengths."""
+    return len(entries) == count * ENTRY.itemsize and int(np.frombuffer(entries, ENTRY)["length"].sum()) == size
 
 
 def datagrams_of(blocks: Sequence[Block]) -> Datagrams:
