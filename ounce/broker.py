@@ -1,4 +1,4 @@
-"""kombu's filesystem transport, made safe for several senders and workers at once."""
+"""Sending wake-ups: kombu's filesystem transport made safe for many at once, and a guard against a silent broker."""
 
 import time
 import uuid
@@ -6,8 +6,30 @@ from pathlib import Path
 from queue import Empty
 from typing import Any
 
+import celery
+from kombu.exceptions import OperationalError
 from kombu.transport import filesystem
 from kombu.utils.json import dumps, loads
+
+PATIENCE_SECONDS, PAUSE_SECONDS = 2, 30
+# Without these, Redis's client waits for ever. Other transports ignore them.
+TIMEOUTS = {"socket_timeout": PATIENCE_SECONDS, "socket_connect_timeout": PATIENCE_SECONDS, "max_retries": 0}
+
+
+class Task(celery.Task):  # type: ignore[type-arg]
+    """A collector answers nobody while it sends, so a broker that kept it waiting is left alone for a while."""
+
+    _not_before = 0.0
+
+    def apply_async(self, *args: Any, **kwargs: Any) -> Any:
+        if (began := time.monotonic()) < Task._not_before:
+            raise OperationalError("it did not answer a moment ago")
+        try:
+            return super().apply_async(*args, **kwargs)
+        except OperationalError:
+            if time.monotonic() - began >= PATIENCE_SECONDS:
+                Task._not_before = time.monotonic() + PAUSE_SECONDS
+            raise
 
 
 class Channel(filesystem.Channel):
