@@ -56,6 +56,7 @@ ASKED = [
     "/usage/usagerecord/?nas__id__exact=700",
     "/rating/charge/?q=S-25001",
     "/radius/session/?q=u25001",
+    "/radius/session/?q=500000",
     "/radius/session/?q=100.64.0.9",
 ]
 

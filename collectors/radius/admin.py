@@ -63,7 +63,7 @@ class SessionPage(ReadOnlyPage):
         try:
             leased = set(leases_of(parse_network(term)).values_list("session", flat=True))
         except ValueError:
-            return queryset.filter(named if queryset.filter(named).exists() else Q(session_id=term)), False
+            return queryset.filter(named | Q(session_id=term)), False
         return queryset.filter(Q(id__in=leased) | named), False
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:

@@ -46,6 +46,7 @@ class Session(models.Model):
         indexes = [
             models.Index(fields=["key", "first_epoch"], name="session_by_key"),
             models.Index(Lower("login"), name="session_by_login"),
+            models.Index(fields=["session_id"], name="session_by_id"),
             models.Index(fields=["origin"], name="session_live", condition=models.Q(state=sessions.LIVE)),
             models.Index(fields=["parent_key"], name="session_by_parent", condition=models.Q(parent_key__isnull=False)),
         ]
