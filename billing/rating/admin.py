@@ -6,6 +6,9 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern
 from django.utils.translation import gettext_lazy as _
 
+from billing.core.errors import Refusal
+from billing.core.forms import RowForm
+from billing.core.models import Installation
 from billing.core.pages import Page, ReadOnlyPage, page_link, page_url
 from billing.core.quantities import in_units, local_number
 from billing.core.units import plain
@@ -104,8 +107,20 @@ class PackageGrantPage(Page):
     autocomplete_fields = ["subscription"]
 
 
+class PackageForm(RowForm):
+    def clean(self) -> dict[str, Any] | None:
+        kind, since = self.cleaned_data.get("package_type"), self.cleaned_data.get("valid_from")
+        try:
+            if kind and kind.closes and since:
+                Installation.refuse_closed(since)
+        except Refusal as refusal:
+            self.add_error("valid_from", str(refusal))
+        return super().clean()
+
+
 @admin.register(Package)
 class PackagePage(Page):
+    form = PackageForm
     list_display = ["subscription", "package_type", shown_volume, "left", "valid_from", "valid_to", "granted"]
     list_filter = ["package_type"]
     search_fields = ["subscription__number__exact"]

@@ -2,10 +2,11 @@ import pytest
 from django.contrib.auth.models import Group
 
 from billing.core.fields import unseal
-from billing.core.models import AuditEntry
+from billing.core.models import AuditEntry, Installation
 from billing.network.models import Nas
+from billing.rating.models import Package
 from billing.subscribers.models import Address, Subscription
-from billing.tariffs.models import PriceRow, ScaleVersion, Schedule
+from billing.tariffs.models import PackageType, PriceRow, ScaleVersion, Schedule
 from billing.usage.models import Status
 from tests.billing.admin.visiting import client_of, url, words
 from tests.results import amounts
@@ -23,6 +24,18 @@ def test_what_usage_refers_to_cannot_be_deleted(filled, admin_client):
     ann = Subscription.objects.get(number="ann")
     assert "Usage records" in admin_client.post(url("subscribers_subscription", "delete", ann.pk), {"post": "yes"}).text
     assert Subscription.objects.count() == 2
+
+
+def test_a_package_that_closes_cannot_start_in_a_closed_month(filled, admin_client):
+    Installation.current()
+    Installation.objects.update(closed_until="2026-02-01 00:00+02:00")
+    kind = PackageType.objects.create(name="Closing", priority=1, unit="MB", closes=True)
+    package = {"subscription": Subscription.objects.get(number="ann").pk, "package_type": kind.pk, "volume": 1}
+    package["valid_from_1"] = "00:00"
+    early = admin_client.post(url("rating_package", "add"), package | {"valid_from_0": "2026-01-31"})
+    assert "2026-01 is closed" in early.text
+    admin_client.post(url("rating_package", "add"), package | {"valid_from_0": "2026-02-01"})
+    assert Package.objects.filter(package_type=kind).count() == 1
 
 
 def test_a_price_is_changed_through_a_draft(operator, admin_client):
