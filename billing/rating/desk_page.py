@@ -28,7 +28,7 @@ from billing.subscribers.models import Source
 from billing.usage.actions import Records
 from billing.usage.codes import Code
 from billing.usage.finding import find_records
-from billing.usage.models import Reject, SetBy, Status, UsageRecord
+from billing.usage.models import SetBy, Status, UsageRecord
 
 STATUS, SOURCE, NAS = "status__code__exact", "source__exact", "nas__id__exact"
 CAUSES_OF_ONE_STATUS = 25
@@ -70,17 +70,35 @@ class Dates(admin.ListFilter):
         return queryset
 
 
-def status_choices(*, rejects_only: bool) -> tuple[Any, Any]:
-    statuses = Status.objects.filter(code__lt=0) if rejects_only else Status.objects.all()
-    return _("Status"), [(one.code, f"{one.code} {translated(one.meaning) or one.name}") for one in statuses]
-
-
 class DeskPage(ReadOnlyPage):
     """A long list of rows that have a status, with its filters in a bar above it."""
 
     list_filter = [Dates]
     ordering = ["-id"]
     show_full_result_count = False
+    # The status filter's name in the query.
+    by_status = STATUS
+    rejects_only = False
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        rows: QuerySet[Any] = super().get_queryset(request)
+        if not self.rejects_only:
+            return rows
+        # Given both conditions, PostgreSQL expects a hundredth of the rows and takes a slower index.
+        chosen = request.GET.get(self.by_status, "")
+        return rows.filter(status=chosen) if re.fullmatch(r"-[1-9][0-9]{0,4}", chosen) else rows.filter(status__lt=0)
+
+    def get_paginator(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        sparse = self.rejects_only or "q" in request.GET or request.GET.get(self.by_status, "1") != "1"
+        return SparsePaginator(*args, **kwargs) if sparse else super().get_paginator(request, *args, **kwargs)
+
+    def causes_listed(self, request: HttpRequest) -> int:
+        return CAUSES_OF_ONE_STATUS if self.by_status in request.GET else CAUSES_LISTED
+
+    def status_choices(self) -> Choices:
+        statuses = Status.objects.filter(code__lt=0) if self.rejects_only else Status.objects.all()
+        titles = [(one.code, f"{one.code} {translated(one.meaning) or one.name}") for one in statuses]
+        return {self.by_status: (_("Status"), titles)}
 
     def choices_in_the_bar(self) -> Choices:
         raise NotImplementedError
@@ -121,14 +139,10 @@ class UsagePage(DeskPage):
     def get_search_results(self, request: HttpRequest, queryset: Records, search_term: str) -> tuple[Records, bool]:
         return find_records(queryset, term) if (term := search_term.strip()) else queryset, False
 
-    def get_paginator(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        sparse = self.model is Reject or "q" in request.GET or request.GET.get(STATUS, "1") != "1"
-        return SparsePaginator(*args, **kwargs) if sparse else super().get_paginator(request, *args, **kwargs)
-
     def choices_in_the_bar(self) -> Choices:
         return {
             SOURCE: (_("Source"), Source.choices),
-            STATUS: status_choices(rejects_only=self.model is Reject),
+            **self.status_choices(),
             NAS: (_("NAS"), Nas.objects.values_list("id", "name")),
         }
 
@@ -207,15 +221,9 @@ class RejectPage(UsagePage):
     list_display = ["identifier", "start", "received", "sent", "code", "why"]
     list_select_related = []
     actions = desk_actions.FOR_REJECTS
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Reject]:
-        # Given both conditions, PostgreSQL expects a hundredth of the rows and takes a slower index.
-        chosen = request.GET.get(STATUS, "")
-        only = {"status": int(chosen)} if re.fullmatch(r"-[1-9][0-9]{0,4}", chosen) else {"status__lt": 0}
-        return Reject.objects.filter(**only).order_by("-id")
+    rejects_only = True
 
     def above_the_list(self, request: HttpRequest, rows: Records) -> dict[str, object]:
-        listed = CAUSES_OF_ONE_STATUS if STATUS in request.GET else CAUSES_LISTED
-        groups = [] if rows.query.is_empty() else group_rejects(rows, listed)
+        groups = [] if rows.query.is_empty() else group_rejects(rows, self.causes_listed(request))
         titled = [(group, [(cause, fix_title(cause.example)) for cause in group.causes]) for group in groups]
         return {"groups": titled}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern, reverse
@@ -14,15 +14,14 @@ from billing.core.pages import page_url
 from billing.core.sentences import translated
 from billing.interconnect.desk import group_rejects
 from billing.interconnect.explanation import explain
-from billing.interconnect.models import CallPriceRow, CallReject, Partner, PartnerCall
+from billing.interconnect.models import CallPriceRow, Partner, PartnerCall
 from billing.interconnect.models.fields import DIRECTIONS
 from billing.interconnect.pages import call_actions
 from billing.interconnect.pages.statements import statement_url
 from billing.interconnect.rules.numbers import last_digits
 from billing.interconnect.rules.quality import MEDIA
 from billing.interconnect.store import Calls
-from billing.rating.desk import CAUSES_LISTED
-from billing.rating.desk_page import CAUSES_OF_ONE_STATUS, Choices, DeskPage, status_choices
+from billing.rating.desk_page import Choices, DeskPage
 from billing.rating.scale_pages import filtered_editor
 from billing.tariffs.differences import version_in_force
 from billing.usage.codes import Code
@@ -41,6 +40,7 @@ class CallPage(DeskPage):
     list_display = ["start", "partner", "direction", "calling", "called", "seconds", "origin_group", "code"]
     list_select_related = ["partner", "origin_group"]
     search_fields = ["calling"]
+    by_status = "status"
     actions: list[Any] = [*call_actions.FOR_REJECTS, call_actions.cancel_by_order]
     change_list_template = "interconnect/calls.html"
     change_form_outer_before_template = "interconnect/call.html"  # type: ignore[assignment]
@@ -65,7 +65,7 @@ class CallPage(DeskPage):
         return {
             "partner": (_("Partner"), Partner.objects.values_list("id", "name")),
             "direction": (_("Direction"), [(key, gettext(name)) for key, name in DIRECTIONS.items()]),
-            "status": status_choices(rejects_only=self.model is CallReject),
+            **self.status_choices(),
         }
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
@@ -87,12 +87,10 @@ class CallRejectPage(CallPage):
     list_display = ["start", "calling", "called", "seconds", "code", "why"]
     list_select_related = []
     actions = call_actions.FOR_REJECTS
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[CallReject]:
-        return CallReject.objects.filter(status__lt=0).order_by("-id")
+    rejects_only = True
 
     def above_the_list(self, request: HttpRequest, rows: Calls) -> dict[str, object]:
-        groups = group_rejects(rows, CAUSES_OF_ONE_STATUS if "status" in request.GET else CAUSES_LISTED)
+        groups = group_rejects(rows, self.causes_listed(request))
         return {"groups": [(group, _FIXES.get(group.status.code)) for group in groups]}
 
     def get_urls(self) -> list[URLPattern]:
