@@ -11,7 +11,7 @@ help: ## List the targets
 
 install: .venv/installed ## Build .venv, which holds the ounce command
 
-.venv/installed: requirements.txt pyproject.toml
+.venv/installed: requirements.txt pyproject.toml collectors/netflow/_kernel.c tools/build_kernel.py
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --editable .
