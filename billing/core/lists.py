@@ -1,8 +1,9 @@
 """List pages that stay quick with millions of rows and thousands of choices."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from html import escape
 from typing import Any
 
 from django.contrib import admin
@@ -10,8 +11,8 @@ from django.core.paginator import Page, Paginator
 from django.db import models
 from django.http import HttpRequest
 from django.urls import reverse
-from django.utils.html import escape
 from django.utils.safestring import SafeString, mark_safe
+from unfold.templatetags import unfold_list
 from unfold.views import ChangeList
 
 from billing.core.models import Named
@@ -47,9 +48,17 @@ class SparsePaginator(RoughPaginator):
         page, rows = super().page(number), self.object_list
         assert isinstance(rows, models.QuerySet)
         if set(rows.query.order_by) == {"-id"}:
-            ids = rows.order_by((models.F("id") + 0).desc()).values_list("id", flat=True)
-            page.object_list = rows.filter(id__in=list(ids[(page.number - 1) * self.per_page :][: self.per_page]))
+            places = slice((page.number - 1) * self.per_page, page.number * self.per_page)
+            ids = self._among_the_newest(rows, places) if self.rough else []
+            if len(ids) < self.per_page:
+                ids = list(rows.order_by((models.F("id") + 0).desc()).values_list("id", flat=True)[places])
+            page.object_list = rows.filter(id__in=ids)
         return page
+
+    def _among_the_newest(self, rows: models.QuerySet[Any], places: slice) -> list[int]:
+        """Where the rows are many, a short walk finds a page of them sooner than a sort."""
+        last = rows.model._base_manager.aggregate(last=models.Max("id"))["last"]
+        return list(rows.filter(id__gt=last - COUNTED).values_list("id", flat=True)[places])
 
 
 class RowList(ChangeList):
@@ -58,12 +67,23 @@ class RowList(ChangeList):
         return reverse(view, args=[result.pk]) if view else super().url_for_result(result)
 
 
+def _headers_once(rows: Any, work_out: Callable[[Any], Iterable[Any]] = unfold_list.result_headers) -> list[Any]:
+    if not hasattr(rows, "headers"):
+        rows.headers = list(work_out(rows))
+    return list(rows.headers)
+
+
+# Unfold works the headers out again for each row, which takes a fifth of a list's time.
+unfold_list.result_headers = _headers_once  # type: ignore[assignment]
+
+
 def options(choices: Any, chosen: object = None) -> SafeString:
     """The inside of a select or datalist. Django's widgets take a template for each of what may be thousands."""
-    parts = (
-        f'<option value="{escape(key)}"{" selected" if str(key) == str(chosen) else ""}>{escape(name)}</option>'
+    wanted = str(chosen)
+    parts = [
+        f'<option value="{escape(str(key))}"{" selected" if str(key) == wanted else ""}>{escape(str(name))}</option>'
         for key, name in choices
-    )
+    ]
     return mark_safe("".join(parts))
 
 

@@ -34,14 +34,14 @@ def find_accounts(term: str) -> QuerySet[Account]:
     return Account.objects.filter(named | Q(number__icontains=term))
 
 
-def find_subscriptions(term: str, most: int) -> list[Subscription]:
-    """Exact matches first, then those with the term in their account, number or login."""
+def find_subscriptions(term: str, of_accounts: list[Account], most: int) -> list[Subscription]:
+    """Exact matches first, then those of the accounts, then those with the term in their number or login."""
     exact = Subscription.objects.filter(number=term).values_list("id", flat=True)
     ids = [*exact, *sorted(ever_held_by(term))]
     accounts = list(Account.objects.filter(number=term).values_list("id", flat=True))
     for alike in (
         Subscription.objects.filter(account__in=accounts).values_list("id", flat=True),
-        Subscription.objects.filter(account__in=find_accounts(term)[:most]).values_list("id", flat=True),
+        Subscription.objects.filter(account__in=of_accounts).values_list("id", flat=True),
         Subscription.objects.filter(number__icontains=term).values_list("id", flat=True),
         Login.objects.filter(key__contains=login_key(term)).values_list("subscription", flat=True),
     ):
