@@ -74,7 +74,7 @@ def _headers_once(rows: Any, work_out: Callable[[Any], Iterable[Any]] = unfold_l
 
 
 # Unfold works the headers out again for each row, which takes a fifth of a list's time.
-unfold_list.result_headers = _headers_once  # type: ignore[assignment]
+unfold_list.result_headers = _headers_once
 
 
 def options(choices: Any, chosen: object = None) -> SafeString:

@@ -3,13 +3,14 @@ from decimal import Decimal
 import pytest
 from django.urls import reverse
 
+from billing.core import lists
 from billing.core.jobs import run_unfinished
 from billing.core.models import AuditEntry, Job
 from billing.rating.ledger import EVER, read_ledger
 from billing.rating.models import Charge
 from billing.subscribers.models import Subscription
 from billing.usage.models import UsageRecord
-from tests.billing.admin.visiting import DAY, HOSTILE, act, client_of, url, words
+from tests.billing.admin.visiting import DAY, HOSTILE, act, client_of, pages_by_name, url, words
 from tests.results import amounts, statuses
 from tests.tables import MB, usage
 
@@ -41,6 +42,13 @@ def listed(client, page="usage_reject", **query):
 def finished(client, response):
     run_unfinished()
     return words(client.get(response.redirect_chain[-1][0]))
+
+
+@pytest.mark.parametrize("counted", [1, 2, 100])
+def test_rejects_are_paged_newest_first_however_many_they_are(desk, monkeypatch, counted):
+    monkeypatch.setattr(lists, "COUNTED", counted)
+    monkeypatch.setattr(pages_by_name()["usage_reject"], "list_per_page", 1)
+    assert [listed(desk, p=page) for page in (1, 2)] == [[7], [3]]
 
 
 def test_rejects_are_grouped_by_cause_with_the_money_at_stake(desk):

@@ -1,5 +1,6 @@
 """Every route and action, as each role and as nobody. Who may do what is written out here, apart from roles.py."""
 
+import re
 from contextlib import contextmanager
 
 import pytest
@@ -249,3 +250,8 @@ def test_the_menu_is_in_the_user_s_language(db):
     home = client_of(BILLING).get("/", headers={"Accept-Language": "ru"}).text
     assert [title for title in ("Directories", "Package contents", "VAT rates") if title in home] == []
     assert "Ставки НДС" in home
+
+
+def test_the_menu_marks_the_open_page(admin_client):
+    for page in ("/usage/reject/", "/", "/tariffs/plan/"):
+        assert re.findall(r'href="([^"]*)" class="[^"]* active"', admin_client.get(page).text) == [page]
