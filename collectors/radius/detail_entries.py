@@ -214,10 +214,10 @@ def _encoded(known: Any, value: bytes) -> bytes:
         if len(value) > (247 if known.vendor else 253):
             raise Malformed(f"its {known.name} is longer than an attribute can be")
         return value
+    if known.type == "integer" and (value.isdigit() or known.code in _FIGURES):
+        return _number(value, known.name).to_bytes(4)
     text = value.decode()
     if known.type == "integer":
-        if value.isdigit() or known.code in _FIGURES:
-            return _number(value, known.name).to_bytes(4)
         names = {name.lower(): number for name, number in known.values.forward.items()}
         if known.code == packets.STATUS_TYPE:
             names = {text.lower(): _FAILED.to_bytes(4), "alive": packets.INTERIM.to_bytes(4)} | names

@@ -13,7 +13,9 @@ from billing.core.models import AuditEntry
 from billing.subscribers.models import Lease
 from billing.usage.models import UsageRecord
 from collectors.radius import detail
+from collectors.radius.detail_entries import Entry, Rebuilder
 from collectors.radius.models import Report, Session
+from collectors.radius.packets import Malformed
 from tests.access_server import STOP, report
 from tests.results import statuses
 from tests.tables import RADIUS_OPERATOR, SOFIA, at
@@ -132,3 +134,10 @@ def test_a_session_that_falls_silent_in_the_files_gives_up_its_address(replay):
     lost = entry("Interim-Update", NOON + 60, 60, 1, "Framed-IP-Address = 10.0.0.7")
     replay({"192.0.2.1/detail": lost + entry("Start", NOON + 3 * 3600, id="B")})
     assert Lease.objects.get().end == NOON + 61
+
+
+@pytest.mark.parametrize("name", ["Acct-Delay-Time", "Acct-Input-Octets"])
+def test_a_figure_that_is_not_even_text_makes_its_entry_malformed(name):
+    heading, *lines = entry("Stop", NOON, 60, 500, f"{name} = 1\xff", stamp=NOON).encode("latin-1").strip().split(b"\n")
+    with pytest.raises(Malformed, match=f"its {name} is not a number"):
+        Rebuilder(SOFIA).recorded(Entry(1, heading, lines))
