@@ -79,7 +79,9 @@ def test_reports_and_invoices_outlast_the_details(january, load, admin_client):
     rerate(None, FEBRUARY)
     assert (len(logins()), lasting()) == (3, before)
     # 2 of the first record's 3 MB, its 1 MB out, and half of the second record.
-    assert "5.00" in admin_client.get(reverse("admin:invoicing_invoice_change", args=[1])).text
+    page = admin_client.get(reverse("admin:invoicing_invoice_change", args=[1])).text
+    assert "5.00" in page
+    assert "no longer kept" in page
     pdf = admin_client.get(reverse("admin:invoice_pdf", args=[1])).content
     assert "5.00" in PdfReader(io.BytesIO(pdf)).pages[0].extract_text()
     with pytest.raises(IntegrityError, match="closed month"), transaction.atomic(), connection.cursor() as cursor:

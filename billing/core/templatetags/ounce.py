@@ -7,6 +7,7 @@ from django import template
 
 from billing.core import audit_text, quantities, sentences
 from billing.core.dated import dates_text
+from billing.core.models import Installation
 
 register = template.Library()
 register.filter(audit_text.action_text)
@@ -15,6 +16,7 @@ register.filter(audit_text.changes_of)
 register.filter("size", quantities.size_text)
 register.filter("in_units", quantities.in_units)
 register.filter("local_quantity", quantities.local_quantity)
+register.filter("dropped", Installation.has_dropped)
 
 
 @register.filter
