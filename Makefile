@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The demo has a home of its own, whatever OUNCE_HOME names in the environment.
 DEMO_HOME ?= .demo
-BENCHMARKS ?= flows radius snmp closing interconnect loading api pages diameter
+BENCHMARKS ?= flows radius rating snmp closing interconnect loading api pages diameter
 
-.PHONY: help install demo test lint bench translations
+.PHONY: help install demo test lint faults fuzz wheel bench translations
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## /{printf "make %-13s %s\n", $$1, $$2}' Makefile
@@ -28,6 +28,16 @@ lint: install ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+faults: install ## Run the long fault test; FAULTS_SEED and FAULTS_ROUNDS choose another run
+	FAULTS_ROUNDS=$${FAULTS_ROUNDS:-10} $(BIN)/pytest -s tests/faults/test_faults.py
+
+fuzz: install ## Fuzz each of Ounce's own parsers for a minute
+	$(BIN)/pip install --quiet --disable-pip-version-check 'atheris>=3'
+	$(BIN)/python -m fuzz --seconds 60
+
+wheel: install ## Check that a wheel runs the demo outside the checkout
+	$(BIN)/python -m tools.check_wheel
 
 translations: install ## Bring the Russian catalogue up to date with the source, and compile it
 	$(BIN)/python -m tools.translations
