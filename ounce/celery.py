@@ -12,7 +12,7 @@ QUALITY_SECONDS, PARTNER_SECONDS = 60, 900
 LEDGER_SECONDS = 6 * 3600
 RETENTION_SECONDS = 86_400
 
-app = Celery("ounce")
+app = Celery("ounce", task_cls="ounce.broker:Task")
 
 
 def _options() -> dict[str, Any]:
@@ -39,7 +39,9 @@ def _options() -> dict[str, Any]:
         },
     }
     if settings.broker_url:
-        return options | {"broker_url": settings.broker_url}
+        from ounce.broker import TIMEOUTS
+
+        return options | {"broker_url": settings.broker_url, "broker_transport_options": TIMEOUTS}
     folder = str(settings.folder("broker"))
     folders = dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), folder)
     return options | {
