@@ -55,7 +55,7 @@ class Cluster:
         with self._alone():
             if self.running():
                 return
-            self._refuse_other_version()
+            self.refuse_other_version()
             for folder in (self.folder, self.sockets):
                 _make_private(folder)
             if not self.data.exists():
@@ -76,7 +76,7 @@ class Cluster:
             shutil.rmtree(self.sockets, ignore_errors=True)
         return True
 
-    def _refuse_other_version(self) -> None:
+    def refuse_other_version(self) -> None:
         if not (mark := self.data / "PG_VERSION").exists():
             return
         written, runs = mark.read_text().strip(), major_version(self._program("pg_ctl"))

@@ -34,7 +34,7 @@ def database() -> Iterator[Finding]:
     cluster = Cluster(settings.home)
     refuse_half_restored()
     if not settings.database_url and not cluster.running():
-        cluster._refuse_other_version()
+        cluster.refuse_other_version()
         state = "is not running" if cluster.data.exists() else "does not exist yet"
         yield warning(f"The embedded database {state}.", "`ounce up` starts it.")
         return
