@@ -60,7 +60,7 @@ class Injuries:
     def one_round(self):
         """Every injury once, in the dice's order. Most begin while the last is still healing."""
         injuries = {f"kill {part} in a transaction": partial(self.kill_writing, part) for part in LAST_TABLES}
-        injuries |= {f"kill {part}": partial(self.kill_part, part) for part in ("web", "beat")}
+        injuries |= {f"kill {part}": partial(self.kill_part, part) for part in ("web", "beat", "watch")}
         injuries |= {
             "kill netflow": self.kill_flow_collector,
             "kill a load": self.kill_a_load,
