@@ -43,7 +43,7 @@ def totals(usage):
     sums = Counter()
     for _, subscription, bytes_in, bytes_out in usage:
         sums.update({(subscription, "in"): bytes_in, (subscription, "out"): bytes_out})
-    return sums
+    return +sums  # without the idle polls that are yet to be rated
 
 
 def filed_calls(ounce):

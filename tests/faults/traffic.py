@@ -78,11 +78,13 @@ class AccessServer:
         self._turn, self._totals = 0, {}
 
     def next_reports(self):
-        (session, place), at = divmod(self._turn, len(self.KINDS)), BEGINNING + self._turn * self.SECONDS_APART
+        turn, at = self._turn, BEGINNING + self._turn * self.SECONDS_APART
         assert at < END
         self._turn += 1
         reports = []
-        for login in LOGINS:
+        # Each begins a turn after the last, so that any batch that is lost holds bytes.
+        for began, login in enumerate(LOGINS[: turn + 1]):
+            session, place = divmod(turn - began, len(self.KINDS))
             down = up = 0
             if place:
                 self.sent.append(usage := some_usage(self.dice, at - self.SECONDS_APART, login))
