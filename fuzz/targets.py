@@ -11,17 +11,24 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from xxhash import xxh3_64_intdigest
 
-from aggregator.metering import measure
+from aggregator import prefixes
+from aggregator.mapping import Classes, FlowMap, Holding, Party
+from aggregator.metering import Meter, measure
+from aggregator.prefixes import Entry, parse_prefix
+from aggregator.slots import Slots
+from aggregator.sums import Sums
 from aggregator.totals import Totals
 from billing.calls.cdr import ber, records
 from billing.calls.cdr.reading import read_file
 from billing.calls.kinds import RECORD_NUMBERS
+from billing.core.clock import ALWAYS, FOREVER, Clock
 from billing.core.errors import Refusal
 from billing.tables.catalogue import TABLES
 from billing.tables.dates import Dates, read_time
@@ -33,8 +40,10 @@ from billing.tables.problems import TooManyProblems
 from billing.tables.sheets import Options
 from billing.tables.table import Load
 from billing.tariffs.tiers import parse_tiers, tiers_text
+from billing.usage.counters import RECEIVED, TRANSIT
 from collectors.diameter import answers, messages
 from collectors.diameter import records as call_records
+from collectors.netflow import kernel
 from collectors.netflow import spool as segments
 from collectors.netflow.capture import read_capture
 from collectors.netflow.datagram import Datagram, Datagrams, entries_of
@@ -68,26 +77,45 @@ def _check_storable(value: object) -> None:
 
 
 def flows(data: bytes, folder: Path) -> None:
-    """The bytes must not depend on how datagrams fall into batches, nor on a restart between them."""
+    """The sums must not depend on how datagrams fall into batches, on a restart between them, or on the kernel."""
     datagrams = [Datagram("192.0.2.1", 9, NOW * 1000, payload) for payload in data.split(NEXT)[:8]]
     list(list_flows(datagrams, SOFIA, Findings()))
-    together, apart = _metered([datagrams]), _metered([[one] for one in datagrams])
-    assert together == apart, (together, apart)
+    together = _summed([datagrams])
+    assert together == _summed([[one] for one in datagrams])
+    with mock.patch.object(kernel, "compiled", None):
+        assert together == _summed([datagrams])
 
 
-def _metered(batches: list[list[Datagram]]) -> int:
-    memory, totals, size = Memory(), Totals(), 0
+@cache
+def _operator() -> tuple[FlowMap, Classes, Slots]:
+    held = [
+        Holding(parse_prefix(one), Party(one, 1, profile=1), ALWAYS, FOREVER) for one in ("10.0.0.1", "2001:db8::/64")
+    ]
+    own = [Entry(parse_prefix(one), 1) for one in ("10.0.0.0/16", "2001:db8::/32")]
+    near = [Entry(parse_prefix(one), 1) for one in ("203.0.113.0/25", "2001:db8::2")]
+    return FlowMap(held, own), Classes({1: prefixes.entries_of(near)}, 1, 2), Slots(Clock(SOFIA), 3600, [], [])
+
+
+def _summed(batches: list[list[Datagram]]) -> Counter[object]:
+    """Every byte that was received must be in transit or in a sum."""
+    memory, totals, sums, findings = Memory(), Totals(), Sums(2**62), Findings()
+    meter = Meter(*_operator(), sums, Clock(SOFIA))
     for batch in batches:
-        decoder = Decoder(memory, lambda *_: Exporter(1), Findings())
+        decoder = Decoder(memory, lambda *_: Exporter(1), findings)
         found = decoder.decode(Datagrams.of(batch), NOW) + (decoder.retry_waiting() if batch is batches[-1] else [])
         for traffic in measure(found, totals, NOW):
-            assert all(0 <= moment <= NOW + 600 for moment in traffic.moments.tolist())
-            sizes = traffic.forward.tolist() + ([] if traffic.backward is None else traffic.backward.tolist())
-            assert min(sizes, default=0) >= 0
-            size += sum(sizes)
+            meter.add(traffic, findings)
         plain, bodies = memory.dump()
         memory = Memory.load(json.loads(json.dumps(plain)), bodies)
-    return size
+    sizes, counts = Counter[object](), Counter[str]()
+    for one in sums.take_due(FOREVER):
+        assert min(one.bytes_in, one.bytes_out) >= 0
+        assert 0 <= one.first <= one.last <= NOW + 600
+        sizes.update({(*one[:4], "in"): one.bytes_in, (*one[:4], "out"): one.bytes_out})
+    for (_, _, name), count in findings.counts.items():
+        counts[name] += count
+    assert counts[RECEIVED] == counts[TRANSIT] + sizes.total()
+    return sizes
 
 
 def captures(data: bytes, folder: Path) -> None:
