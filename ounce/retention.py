@@ -12,7 +12,7 @@ from django.db import OperationalError, close_old_connections
 from django.utils import timezone
 
 from billing.calls import retention as calls
-from billing.core.alarms import raise_alarm
+from billing.core.alarms import raise_alarm, settle_alarms
 from billing.core.clock import moment
 from billing.core.dropping import EMPTYING, Old, by_partition
 from billing.core.errors import Refusal
@@ -28,6 +28,7 @@ from collectors.snmp.models import Reading
 from ounce import config
 
 ATTEMPTS, PAUSE_SECONDS = 10, 3
+NOT_DROPPED, SETTING = "Old months were not dropped", "OUNCE_KEEP_MONTHS"
 
 
 class Pruned(NamedTuple):
@@ -88,5 +89,6 @@ def prune_old_months() -> None:
     if keep_months := config.current().keep_months:
         try:
             prune(None, keep_months)
+            settle_alarms(NOT_DROPPED, [SETTING])
         except Refusal as refusal:
-            raise_alarm("Old months were not dropped", "OUNCE_KEEP_MONTHS", str(refusal))
+            raise_alarm(NOT_DROPPED, SETTING, str(refusal))

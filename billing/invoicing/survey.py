@@ -8,6 +8,7 @@ from functools import cache, partial
 from django.db.models import Q
 
 from billing.core.clock import moment, next_month, seconds
+from billing.core.dropping import partitions_before
 from billing.core.errors import Refusal
 from billing.core.models import Installation
 from billing.core.progress import progress_bar
@@ -45,7 +46,9 @@ def first_open_month() -> date | None:
 def earliest_usage() -> date | None:
     """What staff wrote off does not count, so that a record with a wrong clock cannot force years of closing."""
     live = UsageRecord.objects.filter(Q(status__lte=Code.RATED) | Q(status__hold=True))
-    return live.order_by("month").values_list("month", flat=True).first()
+    # Partition by partition, since no index leads with the month.
+    months = (partition.month for partition in partitions_before(UsageRecord, date.max))
+    return next((month for month in months if live.filter(month=month).exists()), None)
 
 
 def refuse_out_of_turn(month: date, now: int) -> None:

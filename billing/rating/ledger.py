@@ -1,7 +1,7 @@
 """The traffic ledger. Collectors, the store, the usage records and the charges each count for themselves."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from django.db import connection
 from django.db.models import F, QuerySet, Sum
 
-from billing.core.alarms import raise_alarm
+from billing.core.alarms import raise_alarm, settle_alarms
 from billing.core.clock import moment
 from billing.core.dropping import sql_of
 from billing.core.models import Installation
@@ -46,7 +46,7 @@ LOSSES = {
 }
 _COUNTED_AS |= {name: [column] for column, names in LOSSES.items() for name in names}
 _COUNTED_AS |= {column: [column] for column in BYTES}
-ALARMS_AT_ONCE = 20
+IMBALANCE, ALARMS_AT_ONCE = "The ledger does not balance", 20
 
 _RECORD = """
     WITH record AS NOT MATERIALIZED (
@@ -89,6 +89,10 @@ class Entry(NamedTuple):
     source: str
     nas: str
     figures: Counter[str]
+
+    @property
+    def subject(self) -> str:
+        return f"{self.day}, {self.source}, {self.nas or 'no NAS'}"
 
     @property
     def imbalance(self) -> str:
@@ -147,12 +151,12 @@ def keep_figures(records: QuerySet[UsageRecord]) -> None:
         )
 
 
-def raise_imbalances(entries: Iterable[Entry]) -> int:
-    """Returns how many entries do not balance."""
+def raise_imbalances(entries: Sequence[Entry]) -> int:
+    """Returns how many entries do not balance. The alarms of the others are cleared."""
     wrong = [entry for entry in entries if entry.imbalance]
     for entry in wrong[:ALARMS_AT_ONCE]:
-        subject = f"{entry.day}, {entry.source}, {entry.nas or 'no NAS'}"
-        raise_alarm("The ledger does not balance", subject, f"{entry.imbalance.capitalize()}.")
+        raise_alarm(IMBALANCE, entry.subject, f"{entry.imbalance.capitalize()}.")
+    settle_alarms(IMBALANCE, (entry.subject for entry in entries if not entry.imbalance))
     return len(wrong)
 
 

@@ -109,6 +109,17 @@ def test_a_change_behind_the_ledger_s_back_is_reported(traffic, admin_client, st
     assert said in admin_client.get(reverse("ledger"), {"month": "2026-01"}).text
 
 
+def test_the_alarm_clears_once_the_day_balances(traffic):
+    traffic.rate()
+    shift = "UPDATE usage_tally SET value = value + %s WHERE counter = 'bytes in transit'"
+    connection.cursor().execute(shift, [1])
+    with pytest.raises(Refusal, match="does not balance"):
+        results.report("ledger")
+    connection.cursor().execute(shift, [-1])
+    results.report("ledger")
+    assert Alarm.objects.get().cleared_at
+
+
 def test_pages_list_a_record_s_flows_and_aggregate_again(traffic, load, admin_client, monkeypatch):
     monkeypatch.setattr(spool_pages, "aggregator_setup", lambda: traffic.setup)
     traffic.rate()
