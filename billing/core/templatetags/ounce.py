@@ -16,7 +16,7 @@ register.filter(audit_text.changes_of)
 register.filter("size", quantities.size_text)
 register.filter("in_units", quantities.in_units)
 register.filter("local_quantity", quantities.local_quantity)
-register.filter("dropped", Installation.has_dropped)
+register.filter("dropped", lambda month: Installation.has_dropped(month))
 
 
 @register.filter
