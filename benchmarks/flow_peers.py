@@ -21,7 +21,7 @@ from tests.installation import free_port, wait_for
 BUFFER = 32 * 2**20
 # The kernel caps a socket's buffer, and then doubles it.
 FULL_SOCKET = min(int(Path("/proc/sys/net/core/rmem_max").read_text()), BUFFER)
-# As CONFIG-KEYS advises: a queue of 1,000 buffers, a prime number of cache buckets, and a large socket buffer.
+# As CONFIG-KEYS advises: ZeroMQ with large buffers, a prime number of cache buckets, and a large socket buffer.
 NFACCTD = """
 daemonize: false
 nfacctd_ip: 127.0.0.1
@@ -29,8 +29,8 @@ nfacctd_port: {port}
 nfacctd_pipe_size: {buffer}
 nfacctd_time_new: true
 plugins: print
-plugin_buffer_size: 102400
-plugin_pipe_size: 102400000
+plugin_pipe_zmq: true
+plugin_pipe_zmq_profile: large
 aggregate: dst_host
 print_cache_entries: 65537
 print_refresh_time: 86400
@@ -94,6 +94,12 @@ def _feed(stream: Stream, port: int, flows: int, pace: int) -> float:
     return seconds
 
 
+def _is_idle(processes: list[psutil.Process]) -> bool:
+    before = [process.cpu_times() for process in processes]
+    time.sleep(0.5)
+    return before == [process.cpu_times() for process in processes]
+
+
 def run_nfdump(workload: Workload, flows: int, pace: int) -> Run:
     port, stream = free_port(socket.SOCK_DGRAM), Stream(workload)
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as sums:
@@ -121,7 +127,8 @@ def run_pmacct(workload: Workload, flows: int, pace: int) -> Run:
         try:
             seconds = _feed(stream, port, flows, pace)
             core = psutil.Process(nfacctd.pid)
-            peak = max(peak_mb(process.pid) for process in (core, *core.children()))  # they share the queue
+            wait_for(lambda: _is_idle([core, *core.children()]), 600)
+            peak = sum(peak_mb(process.pid) for process in (core, *core.children()))
         finally:
             # The core hands over its last buffer, and waits while the plugin writes the sums.
             nfacctd.send_signal(signal.SIGINT)

@@ -48,6 +48,10 @@ def _run(arguments: list[str]) -> None:
         from ounce.demo.home import enter_demo_home
 
         enter_demo_home()
+    if arguments == ["collect", "netflow"]:
+        from ounce.flow_collector import collect_flows
+
+        return collect_flows()
 
     import django
     from django.core.management import execute_from_command_line

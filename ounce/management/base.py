@@ -3,9 +3,7 @@
 import argparse
 import io
 import re
-import signal
 import sys
-import threading
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
@@ -23,6 +21,7 @@ from billing.tables.dates import Dates
 from billing.tables.problems import nearest
 from billing.tables.writing import write_csv
 from billing.usage.models import UsageRecord
+from collectors.processes import stop_on_signal as stop_on_signal
 from ounce import config, database
 
 _DJANGO_OPTIONS = {
@@ -58,15 +57,6 @@ class OunceCommand(BaseCommand):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
         write_csv(self.stdout, columns, rows)
-
-
-def stop_on_signal() -> threading.Event:
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        # From a thread: setting the event here could deadlock with a wait that the signal interrupted.
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
-    return stop
 
 
 def aggregator_setup() -> Setup:

@@ -6,12 +6,11 @@ from django.db import connection
 from billing.core.errors import Refusal
 from billing.core.progress import progress_bar
 from collectors.diameter.server import Collector, Identity
-from collectors.netflow.listener import collect
 from collectors.radius import server
 from collectors.sockets import bind_udp
 from ounce import config, database, health, voice
+from ounce.flow_collector import collect_flows
 from ounce.management.base import OunceCommand, stop_on_signal
-from ounce.supervisor import handed_socket
 
 FAILURES_NAMED = 20
 
@@ -33,11 +32,7 @@ class Command(OunceCommand):
         if once and protocol != "snmp":
             raise Refusal("--once is for `collect snmp` only.")
         if protocol == "netflow":
-            handed = handed_socket()
-            with handed or bind_udp(*settings.netflow, "OUNCE_NETFLOW") as listener:
-                stop = stop_on_signal()
-                health.announce(protocol)
-                collect(listener, settings.folder("spool"), stop, inherited=bool(handed))
+            collect_flows()
             return
         database.prepare()
         if protocol == "radius":
