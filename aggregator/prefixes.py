@@ -13,8 +13,10 @@ from collectors.netflow.columns import Addresses, Ints, constant
 
 Indexes = NDArray[np.int32]
 ANY_EXPORTER = -1
-# Each takes a kilobyte. Beyond this many, the last byte of an address is found by binary search instead.
+# Each takes a kilobyte while it is built. Beyond this many, the last byte of an address is found by binary search instead.
 MOST_LAST_BLOCKS = 65_536
+SHORTCUT_SECONDS = 900
+_NO_SHORTCUT = -2
 
 
 class Prefix(NamedTuple):
@@ -83,6 +85,25 @@ class _Ranges:
         return self.answers[np.searchsorted(self.starts, keys, "right") - 1]
 
 
+class _Runs:
+    """A table that keeps each run of equal entries once, so that it fits the processor's cache.
+
+    Each word of 32 entries has a bit for each at which a run starts, and the number of the run before it.
+    """
+
+    def __init__(self, entries: Indexes) -> None:
+        changes = np.ones(len(entries), bool)
+        changes[1:] = entries[1:] != entries[:-1]
+        bits = np.packbits(changes, bitorder="little").view("<u4")
+        counts = np.bitwise_count(bits)
+        self.words = np.column_stack([bits.view("<i4"), np.cumsum(counts, dtype=np.int32) - counts - 1])
+        self.runs = entries[changes]
+
+    def take(self, blocks: Indexes, byte: Addresses) -> Indexes:
+        changes, run_before = self.words.take(blocks << 3 | (byte >> 5).view(np.int32), axis=0).T
+        return self.runs.take(run_before + np.bitwise_count(changes.view(np.uint32) << (~byte & 31)))
+
+
 class _Four(_Ranges):
     """Three tables, on 16, 8 and 8 bits. A negative entry is the complement of a block's number in the next."""
 
@@ -95,23 +116,23 @@ class _Four(_Ranges):
         split_24 = _distinct(self.starts[self.starts & 0xFF != 0] >> 8)
         self._top = self._sample(np.arange(65536, dtype=np.uint32) << 16)
         self._top[split_16] = ~np.arange(len(split_16))
-        self._middle = self._sample((split_16[:, None] << 16 | byte << 8).ravel())
-        self._middle[np.searchsorted(split_16, split_24 >> 8) << 8 | split_24 & 0xFF] = ~np.arange(len(split_24))
+        middle = self._sample((split_16[:, None] << 16 | byte << 8).ravel())
+        middle[np.searchsorted(split_16, split_24 >> 8) << 8 | split_24 & 0xFF] = ~np.arange(len(split_24))
         fitting = split_24 if len(split_24) <= MOST_LAST_BLOCKS else split_24[:0]
-        self._last = self._sample((fitting[:, None] << 8 | byte).ravel())
+        self._middle, self._last = _Runs(middle), _Runs(self._sample((fitting[:, None] << 8 | byte).ravel()))
         wide = np.zeros((len(self.starts), 2), np.uint64)
         wide[:, 1] = self.starts
-        self.tables = self._top, self._middle, self._last, wide, self.answers
+        self.tables = self._top, self._middle.words, self._middle.runs, self._last.words, self._last.runs, wide, self.answers
 
     def find(self, addresses: Addresses) -> Indexes:
         found = self._top.take(addresses >> 16)
         rows = np.flatnonzero(found < 0)
         deeper = addresses.take(rows)
-        inner = self._middle.take(~found.take(rows) << 8 | (deeper >> 8 & 0xFF).view(np.int32))
+        inner = self._middle.take(~found.take(rows), deeper >> 8 & 0xFF)
         last_rows = np.flatnonzero(inner < 0)
         deepest = deeper.take(last_rows)
-        if len(self._last):
-            inner[last_rows] = self._last.take(~inner.take(last_rows) << 8 | (deepest & 0xFF).view(np.int32))
+        if len(self._last.runs):
+            inner[last_rows] = self._last.take(~inner.take(last_rows), deepest & 0xFF)
         else:
             inner[last_rows] = self.search(deepest)
         found[rows] = inner
@@ -132,7 +153,7 @@ class _Six(_Ranges):
         wide = _halves(self.starts)
         self._highs = wide[:, 0].copy()
         self._within_64 = wide[:, 1] != 0
-        self.tables = (*[self.answers[:0]] * 3, wide, self.answers)
+        self.tables = (*[self.answers[:0]] * 5, wide, self.answers)
 
     def find(self, addresses: Addresses) -> Indexes:
         """The top 64 bits settle most addresses."""
@@ -170,7 +191,8 @@ class DatedPrefixes:
             numbers = np.flatnonzero(chosen) + 1
             self._families.append(family(_halves(entries["address"][chosen]), entries["length"][chosen], numbers))
             links["next"][numbers] = self._families[-1].following
-        self._best_rank = int(links["rank"].max())
+        self._ranks = int(entries["rank"].min(initial=2**62)), int(links["rank"].max())
+        self._shortcuts, self._window = np.zeros((len(links), 2), np.int32), range(0)
         # Between these moments every entry is in force, so that a batch within them needs no look at the dates.
         self._steady = int(links["start"].max()), int(links["end"].min())
         self._by_exporter = bool((links["exporter"] != ANY_EXPORTER).any())
@@ -179,11 +201,21 @@ class DatedPrefixes:
         """Make the entries at these places apply at no moment."""
         if len(places):
             self._links["end"][places + 1] = ALWAYS
+            self._shortcuts[places + 1, 1] = _NO_SHORTCUT
             self._steady = FOREVER, ALWAYS
 
-    def layer(self, six: bool) -> tuple[object, ...]:
-        """As the kernel takes it."""
-        return *self._families[six].tables, self._links, self._best_rank
+    def layer(self, six: bool, moment: int) -> tuple[object, ...]:
+        """As the kernel takes it. A link that is in force throughout a window round the moment has a shortcut: just
+        its value and exporter, which take a sixth of the cache."""
+        links = self._links
+        if moment not in self._window:
+            self._window = window = range(moment - SHORTCUT_SECONDS, moment + SHORTCUT_SECONDS)
+            value, exporter = self._shortcuts.T
+            value[:], exporter[:] = links["value"], links["exporter"]
+            fits = (value == links["value"]) & (exporter == links["exporter"])
+            exporter[~fits | (links["start"] > window.start) | (links["end"] < window.stop)] = _NO_SHORTCUT
+        window = self._window
+        return *self._families[six].tables, links, self._shortcuts, window.start, window.stop, *self._ranks
 
     def find(self, addresses: Addresses, moments: Ints, exporters: Ints) -> tuple[Ints, Ints]:
         """Values and ranks. The rank is -1 where no entry applies."""
@@ -218,8 +250,8 @@ def look_up(
     """
     count, six = len(addresses), addresses.ndim == 2
     exporters = constant(ANY_EXPORTER, count) if exporters is None else exporters
-    if kernel.compiled:
-        values, tables = np.empty(count, np.int64), tuple(layer.layer(six) for layer in layers)
+    if kernel.compiled and count:
+        values, tables = np.empty(count, np.int64), tuple(layer.layer(six, int(moments[count // 2])) for layer in layers)
         wanted = constant(0, count) if wanted is None else wanted
         kernel.compiled.find(tables, np.ascontiguousarray(addresses), six, moments, exporters, wanted, default, values)
         return values

@@ -63,6 +63,8 @@ def sizes_of(rows: Rows) -> Iterator[tuple[int, int, int]]:
         yield int(rows.exporter[row]), int(rows.slot_end[row]), (high << 31) + low
 
 
+# The table must have room for each of these to be a new sum, and a small table stays in the cache.
+ROWS_AT_ONCE = 2**15
 # The four parts of a key are packed into two words. A moment needs 34 bits, which leaves 29 for a database id.
 _LOW_BITS = 34
 _LOW = 2**_LOW_BITS - 1
@@ -152,9 +154,12 @@ class Sums:
 
         With `numbers`, the `party` column holds positions in it. A row whose party is negative is left out.
         """
-        if (needed := self._table.size + len(rows.party)) > self._table.room:
-            self._rebuild(self._table.rows(), needed * 3 // 2)
-        self._added_bytes += self._table.add(rows, np.arange(len(self._parties)) if numbers is None else numbers)
+        numbers = np.arange(len(self._parties)) if numbers is None else numbers
+        for first in range(0, len(rows.party), ROWS_AT_ONCE):
+            part = rows.take(slice(first, first + ROWS_AT_ONCE))
+            if (needed := self._table.size + len(part.party)) > self._table.room:
+                self._rebuild(self._table.rows(), needed * 3 // 2)
+            self._added_bytes += self._table.add(part, numbers)
         if self._added_bytes > 2**61:
             self._take_out(slots_until=0)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import platform
 import shlex
 import subprocess
 import sysconfig
@@ -17,6 +18,7 @@ LIBRARY = "collectors/netflow/_kernel.abi3.so"
 def build(target: Path) -> None:
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
     options = ["-O2", "-Wall", "-shared", "-fPIC", "-fno-strict-aliasing", *shlex.split(os.environ.get("CFLAGS", ""))]
+    options += ["-mpopcnt"] * (platform.machine() == "x86_64")
     mark = f'-DSOURCE_HASH="{hashlib.sha256(SOURCE.read_bytes()).hexdigest()}"'
     # Built aside and renamed, since a running collector may have the old one mapped.
     draft = target.with_name(f"draft{os.getpid()}{target.name}")
@@ -42,8 +44,8 @@ def get_build_hook() -> type:
                 return
             self._folder = tempfile.TemporaryDirectory()
             build(library := Path(self._folder.name) / Path(LIBRARY).name)
-            platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-            build_data.update(pure_python=False, tag=f"cp311-abi3-{platform}")
+            system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+            build_data.update(pure_python=False, tag=f"cp311-abi3-{system}")
             build_data["force_include"][str(library)] = LIBRARY
 
     return Hook

@@ -11,7 +11,7 @@
 #define BLOCK 64
 #define MOST_BUFFERS 64
 #define MOST_FIELDS 32
-#define MOST_LAYERS 8
+#define MOST_LAYERS 6
 #define ANY_EXPORTER (-1)
 #define LOW_BITS 34
 #define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
@@ -83,6 +83,16 @@ static inline int within(int64_t index, Py_ssize_t length) { return (uint64_t)in
 
 static inline int holds(Py_ssize_t length, int64_t start, int64_t size) {
     return start >= 0 && size >= 0 && start <= length && size <= length - start;
+}
+
+/* Those of a block's rows. It has at least one. */
+static inline uint64_t not_negative(Column from, Py_ssize_t first, Py_ssize_t size) {
+    uint64_t negative = 0;
+    if (from.stride)
+        EACH(i, size) negative = negative >> 1 | (get(from, first + i) & BIT(63, 1));
+    else if (get(from, 0) < 0)
+        return 0;
+    return ~negative >> (BLOCK - size);
 }
 
 /* join(buffer, starts, lengths, out) */
@@ -171,136 +181,186 @@ static PyObject *gather(PyObject *module, PyObject *args) {
     return release(&held, Py_NewRef(Py_None));
 }
 
-/* find(((top, middle, last, starts, answers, links, best rank), ...), addresses, six, moments, exporters, wanted,
- *      default, out) */
+/* find(((top, words, runs, words, runs, starts, answers, links, shortcuts, since, until, least rank, best rank), ...),
+ *      addresses, six, moments, exporters, wanted, default, out) */
 
 typedef struct {
     uint64_t high, low;
 } Wide;
 
 typedef struct {
+    uint32_t changes;
+    int32_t run_before;
+} Word;
+
+typedef struct {
     int64_t value, rank, start, end, exporter, next;
 } Link;
 
 typedef struct {
-    Column levels[3], starts, answers, links;
-    long long best_rank;
+    int32_t value, exporter;
+} Shortcut;
+
+typedef struct {
+    Column top, words[2], runs[2], starts, answers, links, shortcuts;
+    long long since, until, least_rank, best_rank;
 } Layer;
 
-/* Binary search for all the rows in step. */
-static void search(const Layer *layer, const Wide *keys, uint64_t rows, int32_t *found) {
+/* Binary search for all the rows in step. Returns those that it found in a prefix. */
+static uint64_t search(const Layer *layer, const Wide *keys, uint64_t rows, int32_t *found) {
     const Wide *starts = (Wide *)layer->starts.data;
     Py_ssize_t places[BLOCK] = {0};
+    uint64_t hits = 0;
     for (Py_ssize_t left = layer->starts.length; left > 1; left -= left / 2)
         EACH_OF(i, rows) {
             Wide edge = starts[places[i] + left / 2], key = keys[i];
             Py_ssize_t passed = (edge.high < key.high) | ((edge.high == key.high) & (edge.low <= key.low));
             places[i] += -passed & left / 2;
         }
-    EACH_OF(i, rows) found[i] = ((int32_t *)layer->answers.data)[places[i]];
+    EACH_OF(i, rows) hits |= BIT(i, (found[i] = ((int32_t *)layer->answers.data)[places[i]]) != 0);
+    return hits;
 }
 
 /* Through the tables on 16, 8 and 8 bits. A negative entry is the complement of a block's number in the next. */
-static int descend(const Layer *layer, const Wide *keys, uint64_t rows, int32_t *found) {
-    const int32_t *top = (int32_t *)layer->levels[0].data;
-    uint64_t deeper = 0;
-    EACH_OF(i, rows) deeper |= BIT(i, (found[i] = top[keys[i].low >> 16]) < 0);
-    for (int level = 1; level < 3 && deeper; level++) {
-        const int32_t *entries = (int32_t *)layer->levels[level].data;
-        Py_ssize_t length = layer->levels[level].length;
-        if (!length)
-            return search(layer, keys, deeper, found), 1;
-        rows = deeper, deeper = 0;
-        EACH_OF(i, rows) {
-            int64_t place = (int64_t)~found[i] << 8 | (keys[i].low >> (16 - 8 * level) & 0xFF);
-            if (!within(place, length))
-                return 0;
-            found[i] = entries[place];
+static int descend(const Layer *layer, const uint32_t *keys, uint64_t rows, int32_t *found, uint64_t *hits) {
+    const int32_t *top = (int32_t *)layer->top.data;
+    uint64_t going = 0, ended = 0;
+    EACH_OF(i, rows) going |= BIT(i, (found[i] = top[keys[i] >> 16]) != 0);
+    for (int level = 0; level < 2; level++) {
+        rows = 0;
+        EACH_OF(i, going) rows |= BIT(i, found[i] < 0);
+        ended |= going & ~rows, going = 0;
+        const Word *words = (Word *)layer->words[level].data;
+        const int32_t *runs = (int32_t *)layer->runs[level].data;
+        const Py_ssize_t word_count = layer->words[level].length, run_count = layer->runs[level].length;
+        if (rows && !word_count) {
+            Wide wide[BLOCK];
+            EACH_OF(i, rows) wide[i] = (Wide){0, keys[i]};
+            going = search(layer, wide, rows, found);
+            break;
         }
-        EACH_OF(i, rows) deeper |= BIT(i, found[i] < 0);
+        int64_t places[BLOCK];
+        EACH_OF(i, rows) {
+            uint32_t byte = keys[i] >> (level ? 0 : 8) & 0xFF;
+            int64_t word = (int64_t)~found[i] << 3 | byte >> 5;
+            if (!within(word, word_count))
+                return 0;
+            places[i] = (int64_t)words[word].run_before + __builtin_popcount(words[word].changes << (~byte & 31));
+        }
+        EACH_OF(i, rows) {
+            if (!within(places[i], run_count))
+                return 0;
+            going |= BIT(i, (found[i] = runs[places[i]]) != 0);
+        }
     }
+    *hits = ended | going;
     return 1;
 }
 
-static int read_layer(Held *held, PyObject *given, int six, Layer *layer) {
-    PyObject *o[6];
-    if (!PyArg_Parse(given, "(OOOOOOL)", o, o + 1, o + 2, o + 3, o + 4, o + 5, &layer->best_rank))
+/* The first link of a chain that applies, 0 if none does, or -1 if the chain is damaged. */
+static int64_t follow(const Layer *layer, int64_t place, int64_t at, int64_t exporter) {
+    const Link *links = (Link *)layer->links.data;
+    for (Py_ssize_t steps = 0; place; place = links[place].next) {
+        if (!within(place, layer->links.length) || steps++ > layer->links.length)
+            return -1;
+        const Link *link = &links[place];
+        if (link->start <= at && at < link->end && (link->exporter == ANY_EXPORTER || link->exporter == exporter))
+            break;
+    }
+    return place;
+}
+
+static int read_layer(Held *held, PyObject *given, int six, Layer *to) {
+    PyObject *o[9];
+    if (!PyArg_Parse(given, "(OOOOOOOOOLLLL)", o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7, o + 8, &to->since,
+                     &to->until, &to->least_rank, &to->best_rank))
         return 0;
-    EACH(level, 3) if (!table(held, o[level], 0, 4, 4, &layer->levels[level])) return 0;
-    if (!table(held, o[3], 0, 8, sizeof(Wide), &layer->starts) || !table(held, o[4], 0, 4, 4, &layer->answers) ||
-        !table(held, o[5], 0, 8, sizeof(Link), &layer->links))
+    EACH(level, 2)
+        if (!table(held, o[1 + 2 * level], 0, 4, sizeof(Word), &to->words[level]) ||
+            !table(held, o[2 + 2 * level], 0, 4, 4, &to->runs[level]))
+            return 0;
+    if (!table(held, o[0], 0, 4, 4, &to->top) || !table(held, o[5], 0, 8, sizeof(Wide), &to->starts) ||
+        !table(held, o[6], 0, 4, 4, &to->answers) || !table(held, o[7], 0, 8, sizeof(Link), &to->links) ||
+        !table(held, o[8], 0, 4, sizeof(Shortcut), &to->shortcuts))
         return 0;
-    int sound = layer->starts.length && layer->starts.length == layer->answers.length;
-    return (sound && (six || layer->levels[0].length == 1 << 16)) || refuse("a layer is incomplete");
+    int sound = to->starts.length && to->starts.length == to->answers.length && to->links.length == to->shortcuts.length;
+    return (sound && (six || to->top.length == 1 << 16)) || refuse("a layer is incomplete");
+}
+
+typedef struct {
+    Column addresses, moments, exporters, wanted, out;
+    Layer layers[MOST_LAYERS];
+    Py_ssize_t layer_count;
+    long long otherwise;
+    int six;
+} Lookup;
+
+static int find_block(const Lookup *lookup, Py_ssize_t first, Py_ssize_t size) {
+    const Column moments = lookup->moments, exporters = lookup->exporters, wanted = lookup->wanted, out = lookup->out;
+    const int64_t otherwise = lookup->otherwise;
+    const Link *best[BLOCK];
+    int32_t found[BLOCK];
+    int64_t least_rank = INT64_MAX;
+    uint64_t asked = not_negative(wanted, first, size), answered = 0;
+    EACH(i, size) put(out, first + i, otherwise);
+    EACH(l, lookup->layer_count) {
+        const Layer *layer = &lookup->layers[l];
+        uint64_t rows = layer->best_rank < least_rank ? asked & ~answered : asked, hits, rest = 0;
+        least_rank = Py_MIN(least_rank, layer->least_rank);
+        if (lookup->six)
+            hits = search(layer, (Wide *)lookup->addresses.data + first, rows, found);
+        else if (!descend(layer, (uint32_t *)lookup->addresses.data + first, rows, found, &hits))
+            return 0;
+        const Link *links = (Link *)layer->links.data;
+        const Shortcut *shortcuts = (Shortcut *)layer->shortcuts.data;
+        const int64_t link_count = layer->links.length, since = layer->since, until = layer->until;
+        Shortcut taken[BLOCK];
+        EACH_OF(i, hits) {
+            if (!within(found[i], link_count))
+                return 0;
+            taken[i] = shortcuts[found[i]];
+        }
+        EACH_OF(i, hits & ~answered) {
+            int64_t at = get(moments, first + i), exporter = taken[i].exporter;
+            if (since <= at && at < until &&
+                (exporter == ANY_EXPORTER || (exporter >= 0 && exporter == get(exporters, first + i))))
+                best[i] = &links[found[i]], put(out, first + i, taken[i].value);
+            else
+                rest |= BIT(i, 1), __builtin_prefetch(&links[found[i]]);
+        }
+        rest |= hits & answered;
+        answered |= hits & ~rest;
+        EACH_OF(i, rest) {
+            int64_t place = follow(layer, found[i], get(moments, first + i), get(exporters, first + i));
+            if (place < 0)
+                return 0;
+            if (place && (!(answered >> i & 1) || links[place].rank >= best[i]->rank))
+                best[i] = &links[place], put(out, first + i, best[i]->value), answered |= BIT(i, 1);
+        }
+    }
+    return 1;
 }
 
 static PyObject *find(PyObject *module, PyObject *args) {
     PyObject *given, *a, *b, *c, *d, *e;
     Held held = {.count = 0};
-    Column addresses, moments, exporters, wanted, out;
-    Layer layers[MOST_LAYERS];
-    long long otherwise;
-    int six;
-    if (!PyArg_ParseTuple(args, "O!OpOOOLO", &PyTuple_Type, &given, &a, &six, &b, &c, &d, &otherwise, &e) ||
-        !table(&held, a, 0, six ? 8 : 4, six ? sizeof(Wide) : 4, &addresses) ||
-        !column(&held, b, 0, 8, addresses.length, &moments) || !column(&held, c, 0, 8, addresses.length, &exporters) ||
-        !column(&held, d, 0, 8, addresses.length, &wanted) ||
-        !column(&held, e, PyBUF_WRITABLE, 8, addresses.length, &out))
+    Lookup to;
+    if (!PyArg_ParseTuple(args, "O!OpOOOLO", &PyTuple_Type, &given, &a, &to.six, &b, &c, &d, &to.otherwise, &e) ||
+        !table(&held, a, 0, to.six ? 8 : 4, to.six ? sizeof(Wide) : 4, &to.addresses))
         return release(&held, NULL);
-    Py_ssize_t layer_count = PyTuple_Size(given);
-    if (layer_count > MOST_LAYERS)
+    Py_ssize_t count = to.addresses.length;
+    if (!column(&held, b, 0, 8, count, &to.moments) || !column(&held, c, 0, 8, count, &to.exporters) ||
+        !column(&held, d, 0, 8, count, &to.wanted) || !column(&held, e, PyBUF_WRITABLE, 8, count, &to.out))
+        return release(&held, NULL);
+    if ((to.layer_count = PyTuple_Size(given)) > MOST_LAYERS)
         return refuse("too many layers"), release(&held, NULL);
-    EACH(l, layer_count) if (!read_layer(&held, PyTuple_GetItem(given, l), six, &layers[l])) return release(&held, NULL);
-
-    for (Py_ssize_t first = 0; first < addresses.length; first += BLOCK) {
-        int32_t found[BLOCK];
-        int64_t ranks[BLOCK], values[BLOCK], size = Py_MIN(BLOCK, addresses.length - first);
-        Wide keys[BLOCK];
-        uint64_t asked = 0;
-        EACH(i, size) {
-            keys[i] = six ? ((Wide *)addresses.data)[first + i] : (Wide){0, ((uint32_t *)addresses.data)[first + i]};
-            ranks[i] = -1, values[i] = otherwise;
-            asked |= BIT(i, get(wanted, first + i) >= 0);
-        }
-        uint64_t answered = 0;
-        EACH(l, layer_count) {
-            const Layer *layer = &layers[l];
-            const Link *links = (Link *)layer->links.data;
-            Py_ssize_t link_count = layer->links.length;
-            uint64_t rows = asked, hits = 0;
-            EACH_OF(i, answered) rows ^= BIT(i, ranks[i] > layer->best_rank);
-            if (six)
-                search(layer, keys, rows, found);
-            else if (!descend(layer, keys, rows, found))
-                goto broken;
-            EACH_OF(i, rows) hits |= BIT(i, found[i] != 0);
-            EACH_OF(i, hits) {
-                if (!within(found[i], link_count))
-                    goto broken;
-                __builtin_prefetch(&links[found[i]].value);
-                __builtin_prefetch(&links[found[i]].exporter);
-            }
-            EACH_OF(i, hits) {
-                int64_t at = get(moments, first + i), exporter = get(exporters, first + i), steps = 0;
-                for (int64_t place = found[i]; place; place = links[place].next) {
-                    if (!within(place, link_count) || steps++ > link_count)
-                        goto broken;
-                    const Link *link = &links[place];
-                    if (link->start <= at && at < link->end &&
-                        ((link->exporter == ANY_EXPORTER) | (link->exporter == exporter))) {
-                        if (link->rank >= ranks[i])
-                            ranks[i] = link->rank, values[i] = link->value;
-                        break;
-                    }
-                }
-            }
-            answered |= hits;
-        }
-        EACH(i, size) put(out, first + i, values[i]);
-    }
+    EACH(l, to.layer_count)
+        if (!read_layer(&held, PyTuple_GetItem(given, l), to.six, &to.layers[l]))
+            return release(&held, NULL);
+    for (Py_ssize_t first = 0; first < count; first += BLOCK)
+        if (!find_block(&to, first, Py_MIN(BLOCK, count - first)))
+            return refuse("a layer points outside itself"), release(&held, NULL);
     return release(&held, Py_NewRef(Py_None));
-broken:
-    return refuse("a layer points outside itself"), release(&held, NULL);
 }
 
 /* add(places, sums, size, numbers, party, exporter, class, slot end, in, out, first, last) -> (size, bytes added) */
@@ -312,70 +372,87 @@ typedef struct {
 
 enum { PARTY, EXPORTER, CLASS, SLOT_END, BYTES_IN, BYTES_OUT, FIRST, LAST, COLUMNS };
 
+typedef struct {
+    Column places, sums, numbers, in[COLUMNS];
+    Py_ssize_t size;
+    uint64_t added;
+} Summing;
+
+/* Finds or makes each row's sum. Each round moves the rows that have not met their key one place on. */
+static int find_sums(Summing *to, const uint64_t *ones, const uint64_t *others, uint64_t rows, Sum **found) {
+    int32_t *places = (int32_t *)to->places.data;
+    Sum *sums = (Sum *)to->sums.data;
+    const uint64_t mask = to->places.length - 1, shift = __builtin_clzll(mask);
+    uint64_t homes[BLOCK];
+    int32_t numbers[BLOCK];
+    EACH_OF(i, rows) homes[i] = ((ones[i] ^ ones[i] >> 29) * 0x9E3779B97F4A7C15u + others[i]) * 0xBF58476D1CE4E5B9u >> shift;
+    for (uint64_t steps = 0; rows; steps++) {
+        uint64_t astray = 0, differences[BLOCK];
+        EACH_OF(i, rows) numbers[i] = places[homes[i]];
+        EACH_OF(i, rows) {
+            int32_t number = numbers[i] ? numbers[i] : places[homes[i]];
+            if (!number && to->size + 1 < to->sums.length) {
+                places[homes[i]] = number = ++to->size;
+                sums[number] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0};
+            }
+            if (number <= 0 || number > to->size || steps > mask)
+                return 0;
+            found[i] = &sums[number];
+            __builtin_prefetch(&found[i]->one);
+            __builtin_prefetch(&found[i]->last);
+        }
+        EACH_OF(i, rows) differences[i] = (found[i]->one ^ ones[i]) | (found[i]->other ^ others[i]);
+        EACH_OF(i, rows) astray |= BIT(i, differences[i] != 0);
+        EACH_OF(i, rows = astray) homes[i] = (homes[i] + 1) & mask;
+    }
+    return 1;
+}
+
+static int add_block(Summing *to, Py_ssize_t first, Py_ssize_t size) {
+    const Column numbers = to->numbers, party = to->in[PARTY], exporter = to->in[EXPORTER], class = to->in[CLASS];
+    const Column slot_end = to->in[SLOT_END], bytes_in = to->in[BYTES_IN], bytes_out = to->in[BYTES_OUT];
+    const Column earliest = to->in[FIRST], latest = to->in[LAST];
+    const uint64_t rows = not_negative(party, first, size);
+    uint64_t ones[BLOCK], others[BLOCK], added = 0;
+    Sum *found[BLOCK];
+    EACH_OF(i, rows) {
+        int64_t place = get(party, first + i);
+        if (!within(place, numbers.length))
+            return 0;
+        ones[i] = (uint64_t)get(numbers, place) << LOW_BITS | get(class, first + i);
+    }
+    EACH_OF(i, rows) others[i] = (uint64_t)get(exporter, first + i) << LOW_BITS | get(slot_end, first + i);
+    if (!find_sums(to, ones, others, rows, found))
+        return 0;
+    EACH_OF(i, rows) {
+        uint64_t in = get(bytes_in, first + i), out = get(bytes_out, first + i);
+        int64_t from = get(earliest, first + i), until = get(latest, first + i);
+        Sum *sum = found[i];
+        sum->bytes_in += in, sum->bytes_out += out, added += in + out;
+        sum->first = Py_MIN(sum->first, from), sum->last = Py_MAX(sum->last, until);
+    }
+    to->added += added;
+    return 1;
+}
+
 static PyObject *add(PyObject *module, PyObject *args) {
     PyObject *a, *b, *c, *o[COLUMNS];
     Held held = {.count = 0};
-    Column place_table, sum_table, numbers, in[COLUMNS];
-    Py_ssize_t size;
-    if (!PyArg_ParseTuple(args, "OOnOOOOOOOOO", &a, &b, &size, &c, o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7) ||
-        !table(&held, a, PyBUF_WRITABLE, 4, 4, &place_table) ||
-        !table(&held, b, PyBUF_WRITABLE, 8, sizeof(Sum), &sum_table) || !column(&held, c, 0, 8, -1, &numbers))
+    Summing to = {.added = 0};
+    if (!PyArg_ParseTuple(args, "OOnOOOOOOOOO", &a, &b, &to.size, &c, o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7) ||
+        !table(&held, a, PyBUF_WRITABLE, 4, 4, &to.places) || !table(&held, b, PyBUF_WRITABLE, 8, sizeof(Sum), &to.sums) ||
+        !column(&held, c, 0, 8, -1, &to.numbers))
         return release(&held, NULL);
-    EACH(i, COLUMNS) if (!column(&held, o[i], 0, 8, i ? in[0].length : -1, &in[i])) return release(&held, NULL);
-    int32_t *places = (int32_t *)place_table.data;
-    Sum *sums = (Sum *)sum_table.data;
-    uint64_t mask = place_table.length - 1, added = 0;
-    if (place_table.length < 2 || place_table.length & mask || !within(size, sum_table.length) ||
-        sum_table.length > INT32_MAX)
-        goto broken;
-    int shift = __builtin_clzll(mask);
-
-    for (Py_ssize_t first = 0; first < in[0].length; first += BLOCK) {
-        uint64_t ones[BLOCK], others[BLOCK], homes[BLOCK], rows = 0, astray = 0;
-        int32_t found[BLOCK];
-        EACH(i, Py_MIN(BLOCK, in[0].length - first)) rows |= BIT(i, get(in[PARTY], first + i) >= 0);
-        EACH_OF(i, rows) {
-            int64_t party = get(in[PARTY], first + i);
-            if (!within(party, numbers.length))
-                goto broken;
-            ones[i] = get(numbers, party);
-        }
-        EACH_OF(i, rows) {
-            uint64_t one = ones[i] = ones[i] << LOW_BITS | get(in[CLASS], first + i);
-            others[i] = (uint64_t)get(in[EXPORTER], first + i) << LOW_BITS | get(in[SLOT_END], first + i);
-            homes[i] = ((one ^ one >> 29) * 0x9E3779B97F4A7C15u + others[i]) * 0xBF58476D1CE4E5B9u >> shift;
-            __builtin_prefetch(places + homes[i]);
-        }
-        /* Each round moves the rows that have not met their key one place on. */
-        for (uint64_t going = rows, steps = 0; going; going = astray) {
-            EACH_OF(i, going) {
-                if (!places[homes[i]] && size + 1 < sum_table.length) {
-                    places[homes[i]] = ++size;
-                    sums[size] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0};
-                }
-                found[i] = places[homes[i]];
-                if (!found[i] || !within(found[i], size + 1))
-                    goto broken;
-                __builtin_prefetch(&sums[found[i]].one);
-                __builtin_prefetch(&sums[found[i]].last);
-            }
-            astray = 0;
-            EACH_OF(i, going) astray |= BIT(i, (sums[found[i]].one != ones[i]) | (sums[found[i]].other != others[i]));
-            EACH_OF(i, astray) homes[i] = (homes[i] + 1) & mask;
-            if (steps++ > mask)
-                goto broken;
-        }
-        EACH_OF(i, rows) {
-            Sum *sum = &sums[found[i]];
-            uint64_t bytes_in = get(in[BYTES_IN], first + i), bytes_out = get(in[BYTES_OUT], first + i);
-            int64_t earliest = get(in[FIRST], first + i), latest = get(in[LAST], first + i);
-            sum->bytes_in += bytes_in, sum->bytes_out += bytes_out, added += bytes_in + bytes_out;
-            sum->first = Py_MIN(sum->first, earliest), sum->last = Py_MAX(sum->last, latest);
-        }
-    }
-    return release(&held, Py_BuildValue("nK", size, (unsigned long long)added));
-broken:
-    return refuse("the table of sums is full or points outside itself"), release(&held, NULL);
+    EACH(i, COLUMNS)
+        if (!column(&held, o[i], 0, 8, i ? to.in[0].length : -1, &to.in[i]))
+            return release(&held, NULL);
+    Py_ssize_t count = to.in[0].length, places = to.places.length;
+    int sound = places >= 2 && !(places & (places - 1)) && within(to.size, to.sums.length) && to.sums.length <= INT32_MAX;
+    for (Py_ssize_t first = 0; sound && first < count; first += BLOCK)
+        sound = add_block(&to, first, Py_MIN(BLOCK, count - first));
+    if (!sound)
+        return refuse("the table of sums is full or points outside itself"), release(&held, NULL);
+    return release(&held, Py_BuildValue("nK", to.size, (unsigned long long)to.added));
 }
 
 static PyMethodDef functions[] = {

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aggregator import prefixes
 from aggregator.mapping import Party
 from aggregator.prefixes import DatedPrefixes, Entry, Prefix, entries_of, look_up
 from aggregator.repeats import Repeats
@@ -42,10 +43,12 @@ def packed(dice, count, size):
 
 
 def layer(dice, size):
+    least = int(dice.integers(10))
+
     def entry(address):
         value, start, length, rank = dice.integers(5, size=4).tolist()
         prefix = Prefix(address.tobytes(), int(dice.integers(8 * size + 1)))
-        return Entry(prefix, value, start, start + length, int(dice.choice([-1, -1, 1, 2])), rank)
+        return Entry(prefix, value, start - 2, start + 3 * length, int(dice.choice([-1, -1, 1, 2])), least + rank)
 
     return DatedPrefixes(entries_of(map(entry, packed(dice, dice.integers(40), size))))
 
@@ -73,10 +76,12 @@ def test_fields_are_read_alike(dice, count, widths):
 @given(DICE, COUNTS, st.sampled_from([4, 16]), st.integers(0, 3))
 def test_layers_answer_alike(dice, count, size, depth):
     layers, asked = [layer(dice, size) for _ in range(depth)], addresses(dice, count, size)
-    for one in layers:
-        one.retire(np.flatnonzero(dice.random(len(one.layer(False)[5]) - 1) < 0.1))
     moments, exporters, wanted = (dice.integers(low, high, count) for low, high in ((0, 8), (1, 3), (-1, 4)))
-    both_ways(lambda: look_up(layers, asked, moments, -9, exporters, wanted).tolist())
+    with mock.patch.object(prefixes, "SHORTCUT_SECONDS", int(dice.integers(1, 4))):
+        for _ in range(2):
+            both_ways(lambda: look_up(layers, asked, moments, -9, exporters, wanted).tolist())
+            for one in layers:
+                one.retire(np.flatnonzero(dice.random(len(one._links) - 1) < 0.2))
 
 
 @compiled
@@ -118,8 +123,8 @@ def test_nothing_is_read_or_written_outside_a_buffer(runs, size, offset, width):
 @given(DICE, st.sampled_from([4, 16]), WILD)
 def test_a_damaged_table_gives_an_answer_or_an_error(dice, size, wild):
     table = layer(dice, size)
-    *levels, _, answers, links, _ = table.layer(size == 16)
-    damaged = [*levels, answers, links["next"]][dice.integers(5)]
+    *levels, _, answers, links = table.layer(size == 16, 0)[:8]
+    damaged = [*levels, answers, links["next"]][dice.integers(7)]
     damaged[dice.random(len(damaged)) < 0.5] = ints(wild).astype(damaged.dtype)
     with suppress(ValueError):
         found = look_up([table], addresses(dice, 70, size), dice.integers(8, size=70), -9)
