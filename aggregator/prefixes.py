@@ -122,7 +122,15 @@ class _Four(_Ranges):
         self._middle, self._last = _Runs(middle), _Runs(self._sample((fitting[:, None] << 8 | byte).ravel()))
         wide = np.zeros((len(self.starts), 2), np.uint64)
         wide[:, 1] = self.starts
-        self.tables = self._top, self._middle.words, self._middle.runs, self._last.words, self._last.runs, wide, self.answers
+        self.tables = (
+            self._top,
+            self._middle.words,
+            self._middle.runs,
+            self._last.words,
+            self._last.runs,
+            wide,
+            self.answers,
+        )
 
     def find(self, addresses: Addresses) -> Indexes:
         found = self._top.take(addresses >> 16)
@@ -251,7 +259,10 @@ def look_up(
     count, six = len(addresses), addresses.ndim == 2
     exporters = constant(ANY_EXPORTER, count) if exporters is None else exporters
     if kernel.compiled and count:
-        values, tables = np.empty(count, np.int64), tuple(layer.layer(six, int(moments[count // 2])) for layer in layers)
+        values, tables = (
+            np.empty(count, np.int64),
+            tuple(layer.layer(six, int(moments[count // 2])) for layer in layers),
+        )
         wanted = constant(0, count) if wanted is None else wanted
         kernel.compiled.find(tables, np.ascontiguousarray(addresses), six, moments, exporters, wanted, default, values)
         return values

@@ -40,14 +40,17 @@ def find_spool(folder: Path) -> Spool:
 
 
 def batches(path: Path, start: int = 0, until: int | None = None) -> Iterator[Batch]:
-    blocks = []
-    for block in spool.read_blocks(path, start):
+    """Each holds the blocks that one read of the file gave, so that their payloads need no copying."""
+    blocks: list[spool.Block] = []
+    source = b""
+    for block in spool.read_blocks(path, start, BATCH_BYTES):
         if until is not None and block.end > until:
             break
-        blocks.append(block)
-        if block.end - start >= BATCH_BYTES:
+        if source and block.source and block.source is not source:
             yield Batch(path.name, start, blocks)
-            start, blocks = block.end, []
+            start, blocks = blocks[-1].end, []
+        blocks.append(block)
+        source = block.source or source
     if blocks:
         yield Batch(path.name, start, blocks)
 

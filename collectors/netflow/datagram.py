@@ -1,7 +1,7 @@
 """Datagrams, one at a time and as columns. A Python step for each one would cost more than all the rest together."""
 
 import ipaddress
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
@@ -14,7 +14,6 @@ from collectors.netflow.columns import Ints, Mask, group_rows
 # How the spool describes a datagram. The sender is an IPv6 address or an IPv4-mapped one.
 ENTRY = np.dtype([("received", "<i8"), ("sender", "u1", 16), ("port", "<u2"), ("length", "<u2")])
 V4_MAPPED = bytes(10) + b"\xff\xff"
-LONGEST_PEEK = 24
 
 
 class Datagram(NamedTuple):
@@ -26,7 +25,7 @@ class Datagram(NamedTuple):
 
 @dataclass
 class Datagrams:
-    buffer: bytes  # the payloads, then LONGEST_PEEK zeros
+    buffer: bytes  # holds the payloads, in order
     senders: list[str]
     sender: Ints  # positions in `senders`
     port: Ints
@@ -35,17 +34,16 @@ class Datagrams:
     length: Ints
 
     @classmethod
-    def from_entries(cls, entries: NDArray[Any], payloads: Iterable[bytes | memoryview]) -> Self:
+    def from_entries(cls, entries: NDArray[Any], buffer: bytes) -> Self:
         halves = np.ascontiguousarray(entries["sender"]).view(np.int64)
         sender, firsts = group_rows(halves[:, 0], halves[:, 1])
         senders = [_sender_text(packed.tobytes()) for packed in halves[firsts]]
         port, received, length = (entries[name].astype(np.int64) for name in ("port", "received", "length"))
-        buffer = b"".join([*payloads, bytes(LONGEST_PEEK)])
         return cls(buffer, senders, sender, port, received, np.cumsum(length) - length, length)
 
     @classmethod
     def of(cls, datagrams: list[Datagram]) -> Self:
-        return cls.from_entries(entries_of(datagrams), (datagram.payload for datagram in datagrams))
+        return cls.from_entries(entries_of(datagrams), b"".join(datagram.payload for datagram in datagrams))
 
     def __len__(self) -> int:
         return len(self.start)
@@ -60,9 +58,18 @@ class Datagrams:
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def peek(self, offsets: Ints, size: int, word: str) -> Ints:
-        """For each offset into the buffer, the big-endian words in the next `size` bytes: a column for each word."""
-        windows = np.ndarray(len(self.buffer) - size + 1, f"V{size}", self.buffer, strides=(1,))
-        return windows[offsets].view(word).reshape(-1, size // np.dtype(word).itemsize).T.astype(np.int64, order="C")
+        """For each offset, the big-endian words in the next `size` bytes: a column for each word. Zeros follow the
+        buffer's end."""
+        tail_start = max(len(self.buffer) - size, 0)
+        tail = self.buffer[tail_start:] + bytes(size)
+        found = _windows(self.buffer if tail_start else tail, size)[np.minimum(offsets, tail_start)]
+        late = np.flatnonzero(offsets > tail_start)
+        found[late] = _windows(tail, size)[offsets[late] - tail_start]
+        return found.view(word).reshape(-1, size // np.dtype(word).itemsize).T.astype(np.int64, order="C")
+
+
+def _windows(buffer: bytes, size: int) -> NDArray[Any]:
+    return np.ndarray(len(buffer) - size + 1, f"V{size}", buffer, strides=(1,))
 
 
 def entries_of(datagrams: list[Datagram]) -> NDArray[Any]:

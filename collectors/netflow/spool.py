@@ -39,6 +39,9 @@ class Block(NamedTuple):
     socket_drops: int = 0
     disk_drops: int = 0
     damaged_bytes: int = 0
+    # What was read from the file along with this block, and where in that its payloads begin.
+    source: bytes = b""
+    payloads_at: int = 0
 
 
 def now_ms() -> int:
@@ -103,13 +106,17 @@ def is_being_written(file: BinaryIO) -> bool:
     return False
 
 
-def read_blocks(segment: Path, offset: int = 0) -> Iterator[Block]:
-    """The whole blocks that the segment holds now. Damage is skipped and reported as a block of its own."""
+def read_blocks(segment: Path, offset: int = 0, ahead: int = 0) -> Iterator[Block]:
+    """The whole blocks that the segment holds now. Damage is skipped and reported as a block of its own.
+
+    The file is read at least `ahead` bytes at a time.
+    """
     with segment.open("rb") as file:
         growing = is_being_written(file)
         size = os.fstat(file.fileno()).st_size
+        window = _Window(file, ahead)
         while offset < size:
-            block = _read_block(file, offset)
+            block = _read_block(window, offset)
             if block is None:
                 if growing:
                     return
@@ -121,26 +128,42 @@ def read_blocks(segment: Path, offset: int = 0) -> Iterator[Block]:
             offset = block.end
 
 
-def _read_block(file: BinaryIO, offset: int) -> Block | None:
-    header = os.pread(file.fileno(), _HEADER.size, offset)
+class _Window:
+    """The part of a file that was read last."""
+
+    def __init__(self, file: BinaryIO, ahead: int) -> None:
+        self.file, self._ahead = file, ahead
+        self.data, self.start = b"", 0
+
+    def view(self, offset: int, length: int) -> memoryview:
+        """It is shorter if the file ends first."""
+        if offset + length > self.start + len(self.data):
+            left = max(os.fstat(self.file.fileno()).st_size - offset, 0)
+            self.data, self.start = os.pread(self.file.fileno(), min(max(length, self._ahead), left), offset), offset
+        return memoryview(self.data)[offset - self.start : offset - self.start + length]
+
+
+def _read_block(window: _Window, offset: int) -> Block | None:
+    header = window.view(offset, _HEADER.size)
     if len(header) < _HEADER.size:
         return None
     magic, checksum, version, kind, written, socket_drops, disk_drops, count, length = _HEADER.unpack(header)
     if magic != MAGIC or length > LARGEST_BLOCK:
         return None
-    data = os.pread(file.fileno(), _HEADER.size - _CHECKED_FROM + length, offset + _CHECKED_FROM)
+    data = window.view(offset, _HEADER.size + length)[_CHECKED_FROM:]
     if xxh3_64_intdigest(data) != checksum:
         return None
     if version != FORMAT_VERSION:
-        raise Refusal(f"{file.name} is in spool format {version}, which only a later version of Ounce can read.")
-    body = memoryview(data)[_HEADER.size - _CHECKED_FROM :]
+        raise Refusal(f"{window.file.name} is in spool format {version}, which only a later version of Ounce can read.")
+    body = data[_HEADER.size - _CHECKED_FROM :]
     entries, payloads = body[: count * ENTRY.itemsize], body[count * ENTRY.itemsize :]
     if len(body) != length or not _fits(entries, count, len(payloads)):
         return None
     end = offset + _HEADER.size + length
     if kind == END_OF_CAPTURE:
         return Block(end, written, ended=datagrams_of([Block(end, written, entries)]).senders)
-    return Block(end, written, entries, payloads, socket_drops=socket_drops, disk_drops=disk_drops)
+    place = window.data, end - len(payloads) - window.start
+    return Block(end, written, entries, payloads, (), socket_drops, disk_drops, 0, *place)
 
 
 def _fits(entries: memoryview, count: int, size: int) -> bool:
@@ -150,4 +173,12 @@ def _fits(entries: memoryview, count: int, size: int) -> bool:
 
 def datagrams_of(blocks: Sequence[Block]) -> Datagrams:
     entries = np.frombuffer(b"".join([block.entries for block in blocks]), ENTRY)
-    return Datagrams.from_entries(entries, (block.payloads for block in blocks))
+    filled = [block for block in blocks if block.entries]
+    if not filled or any(block.source is not filled[0].source for block in filled):
+        return Datagrams.from_entries(entries, b"".join([block.payloads for block in filled]))
+    # The payloads stay where they were read, with the blocks' headers and entries between them.
+    datagrams = Datagrams.from_entries(entries, filled[0].source)
+    counts = np.array([len(block.entries) // ENTRY.itemsize for block in filled])
+    gaps = [block.payloads_at for block in filled] - datagrams.start[np.cumsum(counts) - counts]
+    datagrams.start += np.repeat(gaps, counts)
+    return datagrams

@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 from xxhash import xxh3_64_intdigest
 
+from aggregator import reading
 from billing.core.errors import Refusal
 from collectors.netflow import listener, spool
 from collectors.netflow.capture import read_capture
@@ -54,6 +55,16 @@ def test_damage_costs_only_its_own_block(tmp_path):
     (tmp_path / "1.flows").write_bytes(block(b"one") + block(b"two")[:-1] + b"X" + block(b"six") + block(b"ten")[:20])
     assert payloads(tmp_path) == [b"one", b"six"]
     assert sum(found.damaged_bytes for found in blocks(tmp_path)) == len(block(b"two")) + 20
+
+
+@pytest.mark.parametrize("batch_bytes", [1, 100, 150, 1000])
+def test_batches_of_any_size_hold_the_same_datagrams(tmp_path, monkeypatch, batch_bytes):
+    monkeypatch.setattr(reading, "BATCH_BYTES", batch_bytes)
+    sent = [b"one", b"", b"a third, longer than a header", b"4"]
+    (segment := tmp_path / "1.flows").write_bytes(b"damage".join(map(block, sent)))
+    found = list(reading.batches(segment))
+    assert [datagram.payload for batch in found for datagram in batch.datagrams] == sent
+    assert [batch.start for batch in found] + [segment.stat().st_size] == [0] + [batch.end for batch in found]
 
 
 def test_a_full_disk_holds_datagrams_in_memory_and_counts_the_excess(tmp_path, monkeypatch):
