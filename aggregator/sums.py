@@ -74,23 +74,22 @@ class _Table:
     """A hash table with linear probing, worked a whole column at a time. Sorting would cost three times as much."""
 
     def __init__(self, room: int) -> None:
-        self.room = room
         self.size = 0
-        self._bits = max(2 * room, 1).bit_length()
-        self._rows = np.zeros(1 << self._bits, np.int32)
-        # Each sum's words lie together. Row 0 stands for an empty place, and no key matches it.
-        self._sums = np.zeros((room + 1, 6), np.int64)
+        self._bits = max(2 * room - 1, 1).bit_length()
+        self.room = 1 << self._bits - 1
+        # A sum lies with its key, so that it costs one miss of the cache. The key's first word is kept as its
+        # complement, so that only an empty place has zero there.
+        self._sums = np.zeros((1 << self._bits, 6), np.int64)
         self._columns = self._sums.T
-        self._columns[0, 0] = -1
 
     def add(self, rows: Rows, numbers: Ints) -> int:
         """Returns the bytes added."""
         if kernel.compiled:
-            self.size, added = kernel.compiled.add(self._rows, self._sums, self.size, numbers, *rows)
+            self.size, added = kernel.compiled.add(self._sums, self.size, numbers, *rows)
             return int(added)
         if rows.party.min(initial=0) < 0:
             rows = rows.take(np.flatnonzero(rows.party >= 0))
-        one = numbers.take(rows.party) << _LOW_BITS | rows.network_class
+        one = ~(numbers.take(rows.party) << _LOW_BITS | rows.network_class)
         found = self._find(one, rows.exporter << _LOW_BITS | rows.slot_end)
         folds = np.add, np.add, np.minimum, np.maximum
         for fold, column, values in zip(folds, self._columns[2:], rows[4:], strict=True):
@@ -99,28 +98,32 @@ class _Table:
         return int(rows.bytes_in.sum()) + int(rows.bytes_out.sum())
 
     def rows(self) -> Rows:
-        one, other, *figures = self._columns[:, 1 : self.size + 1]
-        return Rows(one >> _LOW_BITS, other >> _LOW_BITS, one & _LOW, other & _LOW, *figures)
+        one, other, *figures = self._sums.take(np.flatnonzero(self._columns[0]), axis=0).T
+        return Rows(~one >> _LOW_BITS, other >> _LOW_BITS, ~one & _LOW, other & _LOW, *figures)
 
     def _find(self, one: Ints, other: Ints) -> Ints:
-        """Each key's row, made if it has none."""
-        mixed = (one ^ one >> 29).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + other.view(np.uint64)
-        places = (mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(64 - self._bits)).view(np.int64)
-        found: Ints = self._rows.take(places).astype(np.int64)
-        rows, pending = found, None
-        while len(missed := np.flatnonzero((self._columns[0][rows] != one) | (self._columns[1][rows] != other))):
-            one, other, places, taken = one[missed], other[missed], places[missed], rows[missed] != 0
-            pending = missed if pending is None else pending[missed]
+        """Each key's place, made if it has none."""
+        mixed = (one.view(np.uint64) ^ one.view(np.uint64) >> 29) * np.uint64(0x9E3779B97F4A7C15) + other.view(
+            np.uint64
+        )
+        found: Ints = (mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(64 - self._bits)).view(np.int64)
+        ones, others, _, _, firsts, _ = self._columns
+        places, pending = found, np.arange(len(found))
+        while len(missed := np.flatnonzero(((held := ones[places]) != one) | (others[places] != other))):
+            one, other, places, pending, taken = (
+                one[missed],
+                other[missed],
+                places[missed],
+                pending[missed],
+                held[missed] != 0,
+            )
             # Of the keys that want one empty place, the last to write wins it; the others look again.
             claims = np.flatnonzero(~taken)
-            self._rows[places[claims]] = claims
-            won = claims[self._rows[places[claims]] == claims]
-            new = np.arange(self.size + 1, self.size + 1 + len(won))
-            self._rows[places[won]], self._columns[0, new], self._columns[1, new] = new, one[won], other[won]
-            self._columns[4, new] = 2**62
+            others[places[claims]] = claims
+            won = claims[others[places[claims]] == claims]
+            ones[places[won]], others[places[won]], firsts[places[won]] = one[won], other[won], 2**62
             self.size += len(won)
-            places = places + taken & len(self._rows) - 1
-            found[pending] = rows = self._rows.take(places).astype(np.int64)
+            found[pending] = places = places + taken & len(ones) - 1
         return found
 
 
@@ -158,7 +161,7 @@ class Sums:
         for first in range(0, len(rows.party), ROWS_AT_ONCE):
             part = rows.take(slice(first, first + ROWS_AT_ONCE))
             if (needed := self._table.size + len(part.party)) > self._table.room:
-                self._rebuild(self._table.rows(), needed * 3 // 2)
+                self._rebuild(self._table.rows(), needed)
             self._added_bytes += self._table.add(part, numbers)
         if self._added_bytes > 2**61:
             self._take_out(slots_until=0)

@@ -363,7 +363,7 @@ static PyObject *find(PyObject *module, PyObject *args) {
     return release(&held, Py_NewRef(Py_None));
 }
 
-/* add(places, sums, size, numbers, party, exporter, class, slot end, in, out, first, last) -> (size, bytes added) */
+/* add(sums, size, numbers, party, exporter, class, slot end, in, out, first, last) -> (size, bytes added) */
 
 typedef struct {
     uint64_t one, other, bytes_in, bytes_out;
@@ -373,37 +373,33 @@ typedef struct {
 enum { PARTY, EXPORTER, CLASS, SLOT_END, BYTES_IN, BYTES_OUT, FIRST, LAST, COLUMNS };
 
 typedef struct {
-    Column places, sums, numbers, in[COLUMNS];
+    Column sums, numbers, in[COLUMNS];
     Py_ssize_t size;
     uint64_t added;
 } Summing;
 
 /* Finds or makes each row's sum. Each round moves the rows that have not met their key one place on. */
 static int find_sums(Summing *to, const uint64_t *ones, const uint64_t *others, uint64_t rows, Sum **found) {
-    int32_t *places = (int32_t *)to->places.data;
     Sum *sums = (Sum *)to->sums.data;
-    const uint64_t mask = to->places.length - 1, shift = __builtin_clzll(mask);
-    uint64_t homes[BLOCK];
-    int32_t numbers[BLOCK];
-    EACH_OF(i, rows) homes[i] = ((ones[i] ^ ones[i] >> 29) * 0x9E3779B97F4A7C15u + others[i]) * 0xBF58476D1CE4E5B9u >> shift;
+    const uint64_t mask = to->sums.length - 1, shift = __builtin_clzll(mask);
+    EACH_OF(i, rows) {
+        found[i] = &sums[((ones[i] ^ ones[i] >> 29) * 0x9E3779B97F4A7C15u + others[i]) * 0xBF58476D1CE4E5B9u >> shift];
+        __builtin_prefetch(&found[i]->one);
+        __builtin_prefetch(&found[i]->last);
+    }
     for (uint64_t steps = 0; rows; steps++) {
-        uint64_t astray = 0, differences[BLOCK];
-        EACH_OF(i, rows) numbers[i] = places[homes[i]];
+        uint64_t astray = 0;
+        if (steps > mask)
+            return 0;
         EACH_OF(i, rows) {
-            int32_t number = numbers[i] ? numbers[i] : places[homes[i]];
-            if (!number && to->size + 1 < to->sums.length) {
-                places[homes[i]] = number = ++to->size;
-                sums[number] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0};
-            }
-            if (number <= 0 || number > to->size || steps > mask)
-                return 0;
-            found[i] = &sums[number];
-            __builtin_prefetch(&found[i]->one);
+            if (!found[i]->one)
+                *found[i] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0}, to->size++;
+            astray |= BIT(i, ((found[i]->one ^ ones[i]) | (found[i]->other ^ others[i])) != 0);
+        }
+        EACH_OF(i, rows = astray) {
+            found[i] = found[i] == &sums[mask] ? sums : found[i] + 1;
             __builtin_prefetch(&found[i]->last);
         }
-        EACH_OF(i, rows) differences[i] = (found[i]->one ^ ones[i]) | (found[i]->other ^ others[i]);
-        EACH_OF(i, rows) astray |= BIT(i, differences[i] != 0);
-        EACH_OF(i, rows = astray) homes[i] = (homes[i] + 1) & mask;
     }
     return 1;
 }
@@ -419,7 +415,7 @@ static int add_block(Summing *to, Py_ssize_t first, Py_ssize_t size) {
         int64_t place = get(party, first + i);
         if (!within(place, numbers.length))
             return 0;
-        ones[i] = (uint64_t)get(numbers, place) << LOW_BITS | get(class, first + i);
+        ones[i] = ~((uint64_t)get(numbers, place) << LOW_BITS | get(class, first + i));
     }
     EACH_OF(i, rows) others[i] = (uint64_t)get(exporter, first + i) << LOW_BITS | get(slot_end, first + i);
     if (!find_sums(to, ones, others, rows, found))
@@ -436,18 +432,17 @@ static int add_block(Summing *to, Py_ssize_t first, Py_ssize_t size) {
 }
 
 static PyObject *add(PyObject *module, PyObject *args) {
-    PyObject *a, *b, *c, *o[COLUMNS];
+    PyObject *a, *b, *o[COLUMNS];
     Held held = {.count = 0};
     Summing to = {.added = 0};
-    if (!PyArg_ParseTuple(args, "OOnOOOOOOOOO", &a, &b, &to.size, &c, o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7) ||
-        !table(&held, a, PyBUF_WRITABLE, 4, 4, &to.places) || !table(&held, b, PyBUF_WRITABLE, 8, sizeof(Sum), &to.sums) ||
-        !column(&held, c, 0, 8, -1, &to.numbers))
+    if (!PyArg_ParseTuple(args, "OnOOOOOOOOO", &a, &to.size, &b, o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7) ||
+        !table(&held, a, PyBUF_WRITABLE, 8, sizeof(Sum), &to.sums) || !column(&held, b, 0, 8, -1, &to.numbers))
         return release(&held, NULL);
     EACH(i, COLUMNS)
         if (!column(&held, o[i], 0, 8, i ? to.in[0].length : -1, &to.in[i]))
             return release(&held, NULL);
-    Py_ssize_t count = to.in[0].length, places = to.places.length;
-    int sound = places >= 2 && !(places & (places - 1)) && within(to.size, to.sums.length) && to.sums.length <= INT32_MAX;
+    Py_ssize_t count = to.in[0].length, places = to.sums.length;
+    int sound = places >= 2 && !(places & (places - 1)) && within(to.size, places);
     for (Py_ssize_t first = 0; sound && first < count; first += BLOCK)
         sound = add_block(&to, first, Py_MIN(BLOCK, count - first));
     if (!sound)

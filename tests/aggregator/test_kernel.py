@@ -132,15 +132,13 @@ def test_a_damaged_table_gives_an_answer_or_an_error(dice, size, wild):
 
 
 @compiled
-@given(DICE, st.sampled_from([0, 1, 2, 3, 8]), st.integers(0, 9), WILD, WILD)
-def test_a_damaged_or_full_table_of_sums_is_not_overrun(dice, places, room, size, wild):
-    index, sums = np.zeros(places + 2, np.int32), np.zeros((room + 2, 6), np.int64)
-    index[1:-1][dice.random(places) < 0.2] = ints(wild).astype(np.int32)
-    rows = dice.integers(-1, 4, (8, dice.integers(12)))
-    rows[dice.random(rows.shape) < 0.05] = wild
+@given(DICE, st.sampled_from([0, 1, 2, 3, 8]), WILD, WILD)
+def test_a_damaged_or_full_table_of_sums_is_not_overrun(dice, places, size, wild):
+    sums, rows = np.zeros((places + 2, 6), np.int64), dice.integers(-1, 4, (8, dice.integers(12)))
+    for damaged in (sums[1:-1], rows):
+        damaged[dice.random(damaged.shape) < 0.05] = wild
     with suppress(ValueError):
-        assert kernel.compiled.add(index[1:-1], sums[1:-1], size, np.arange(4), *rows)[0] < room
-    assert not index[[0, -1]].any()
+        kernel.compiled.add(sums[1:-1], size, np.arange(4), *rows)
     assert not sums[[0, -1]].any()
 
 
