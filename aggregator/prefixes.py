@@ -13,7 +13,7 @@ from collectors.netflow.columns import Addresses, Ints, constant
 
 Indexes = NDArray[np.int32]
 ANY_EXPORTER = -1
-# Each takes a kilobyte while it is built. Beyond this many, the last byte of an address is found by binary search instead.
+# Each takes a kilobyte while it is built. Beyond this many, an address's last byte is found by binary search instead.
 MOST_LAST_BLOCKS = 65_536
 SHORTCUT_SECONDS = 900
 _NO_SHORTCUT = -2
@@ -101,7 +101,8 @@ class _Runs:
 
     def take(self, blocks: Indexes, byte: Addresses) -> Indexes:
         changes, run_before = self.words.take(blocks << 3 | (byte >> 5).view(np.int32), axis=0).T
-        return self.runs.take(run_before + np.bitwise_count(changes.view(np.uint32) << (~byte & 31)))
+        places: Indexes = run_before + np.bitwise_count(changes.view(np.uint32) << (~byte & 31))
+        return self.runs.take(places)
 
 
 class _Four(_Ranges):

@@ -283,7 +283,8 @@ static int read_layer(Held *held, PyObject *given, int six, Layer *to) {
         !table(held, o[6], 0, 4, 4, &to->answers) || !table(held, o[7], 0, 8, sizeof(Link), &to->links) ||
         !table(held, o[8], 0, 4, sizeof(Shortcut), &to->shortcuts))
         return 0;
-    int sound = to->starts.length && to->starts.length == to->answers.length && to->links.length == to->shortcuts.length;
+    int sound = to->starts.length && to->starts.length == to->answers.length &&
+                to->links.length == to->shortcuts.length;
     return (sound && (six || to->top.length == 1 << 16)) || refuse("a layer is incomplete");
 }
 
