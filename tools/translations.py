@@ -28,7 +28,8 @@ NOT_ON_PAGES = (
     *("*/migrations/*", "*/api/*", "*/api.py", "*/report.py", "*/reports.py"),
     *("ounce/management/*", "ounce/demo/*"),
     *(f"ounce/{name}.py" for name in ("broker", "celery", "cli", "config", "database", "health", "postgres")),
-    *("ounce/settings.py", "ounce/supervisor.py", "ounce/doctor/*"),
+    *("ounce/settings.py", "ounce/supervisor.py", "ounce/doctor/*", "ounce/backup/*"),
+    *("aggregator/retiring.py", "collectors/netflow/kernel.py"),
     *(f"ounce/monitoring/{name}.py" for name in ("mail", "metrics", "scraping")),
     *("*/pdf.py", "*_api.py", "billing/tables/catalogue.py", "collectors/netflow/capture.py"),
     *("billing/core/units.py", "billing/tables/words.py", "billing/tables/dumping.py", "billing/tokens/repeats.py"),
@@ -43,7 +44,7 @@ UNFOUND = (
     *(f"{column} {{0}}" for column in ("connection type", "client type", "day class", "time class")),
     *("{0}: {1}%", "{0} port {1}", "{0} from {1} (draft)", "VAT, {0}%", "{0} record {1} of {2}"),
     *("datagrams", "flows", "reports", "polls"),
-    *("calls.reprocessed", "calls.status_set"),
+    *("calls.reprocessed", "calls.status_set", "spool.retired"),
 )
 # Style classes, keys, routes and FTP replies that read as prose.
 NOT_TEXT = re.compile(
