@@ -46,7 +46,7 @@ def address(number: int, first: int = 10) -> str:
     return inet_ntoa((first << 24 | number).to_bytes(4))
 
 
-def _table(header: str, rows: Iterable[Iterable[object]]) -> str:
+def csv_text(header: str, rows: Iterable[Iterable[object]]) -> str:
     return "\n".join([header, *(",".join(map(str, row)) for row in rows)])
 
 
@@ -60,39 +60,41 @@ def _tables(day: date) -> dict[str, str]:
     # One record in a hundred has an address that nobody holds.
     held = [address(n % SUBSCRIPTIONS) if n % 100 else address(2**20 + n // 100) for n in range(SEEDS)]
     return {
-        "directories": _table("directory,name", (("branch", name) for name in branches)),
-        "network_classes": _table("name,default", ((name, "" if n else "yes") for n, name in enumerate(classes))),
-        "profiles": _table(
+        "directories": csv_text("directory,name", (("branch", name) for name in branches)),
+        "network_classes": csv_text("name,default", ((name, "" if n else "yes") for n, name in enumerate(classes))),
+        "profiles": csv_text(
             "profile,network,network_class",
             (("Main", f"{address(n << 8, 20)}/24", classes[n % CLASSES]) for n in range(PREFIXES)),
         ),
-        "own_networks": _table("network", [["10.0.0.0/8"], *([f"{address(n << 8)}/24"] for n in range(200))]),
-        "nas": _table("name,address,netflow", ((f"nas-{n}", address(n, 172), "yes") for n in range(NAS))),
-        "services": _table(
+        "own_networks": csv_text("network", [["10.0.0.0/8"], *([f"{address(n << 8)}/24"] for n in range(200))]),
+        "nas": csv_text("name,address,netflow", ((f"nas-{n}", address(n, 172), "yes") for n in range(NAS))),
+        "services": csv_text(
             "name,unit,technological",
             [("Fee", "month", ""), *((name, "MB", "") for name in services), *((one, "", "yes") for one in promotions)],
         ),
-        "plans": _table("name,fee", ((name, "Fee") for name in plans)),
-        "accounts": _table("number,name,branch", ((n, f"Subscriber {n}", branches[n % BRANCHES]) for n in everyone)),
-        "subscriptions": _table(
+        "plans": csv_text("name,fee", ((name, "Fee") for name in plans)),
+        "accounts": csv_text("number,name,branch", ((n, f"Subscriber {n}", branches[n % BRANCHES]) for n in everyone)),
+        "subscriptions": csv_text(
             "number,account,plan,source", ((f"S-{n}", n, plans[n % PLANS], "netflow") for n in everyone)
         ),
-        "addresses": _table("subscription,network", ((f"S-{n}", address(n)) for n in everyone)),
-        "logins": _table("subscription,login", ((f"S-{n}", f"u{n}") for n in everyone)),
-        "packages": _table("subscription,package_type,volume,from", ((f"S-{n}", "Extra", 10, SINCE) for n in everyone)),
+        "addresses": csv_text("subscription,network", ((f"S-{n}", address(n)) for n in everyone)),
+        "logins": csv_text("subscription,login", ((f"S-{n}", f"u{n}") for n in everyone)),
+        "packages": csv_text(
+            "subscription,package_type,volume,from", ((f"S-{n}", "Extra", 10, SINCE) for n in everyone)
+        ),
         "package_types": "name,priority,unit\nExtra,1,MB",
         "package_contents": f"version,package_type,value\n{SINCE},Extra,1",
-        "classifier": _table(
+        "classifier": csv_text(
             "version,plan,network_class,service", [(SINCE, "", "", services[0]), *by_class[: CLASSIFIER_ROWS - 1]]
         ),
-        "prices": _table(
+        "prices": csv_text(
             "version,branch,service,plan,price",
             [(SINCE, "", "Fee", "", 10), *((SINCE, *cells, '"1024=>0.002; []=>0.001"') for cells in by_branch)],
         ),
-        "discounts": _table(
+        "discounts": csv_text(
             "version,service,plan,technological_service,coefficient", ((SINCE, *cells, "0.9") for cells in discounted)
         ),
-        "usage": _table(
+        "usage": csv_text(
             "reference,source,identifier,nas,start,end,network_class,bytes_in,bytes_out",
             (
                 (
