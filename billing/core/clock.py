@@ -45,16 +45,24 @@ class Clock:
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
         self._days: dict[date, Day] = {}
+        self._days_by_hour: dict[int, Day] = {}
+        self._months: dict[date, tuple[int, int]] = {}
 
     def midnight(self, day: date) -> int:
         return seconds(datetime.combine(day, time(), self.zone))
 
     def day(self, at: int) -> Day:
+        found = self._days_by_hour.get(at // 3600)
+        if found and found.start <= at < found.end:
+            return found
         local = datetime.fromtimestamp(at, self.zone).date()
         found = self._days.get(local)
         if found is None:
             found = Day(local.replace(day=1), local, self.midnight(local), self.midnight(local + timedelta(days=1)))
             self._days[local] = found
+        # Where the clocks go back over midnight, a day's range can hold moments of the day before.
+        if found.end - found.start == DAY:
+            self._days_by_hour[at // 3600] = found
         return found
 
     def days(self, start: int, end: int) -> Iterator[Day]:
@@ -64,7 +72,9 @@ class Clock:
             yield (day := self.day(day.end))
 
     def month_span(self, month: date) -> tuple[int, int]:
-        return self.midnight(month), self.midnight(next_month(month))
+        if month not in self._months:
+            self._months[month] = self.midnight(month), self.midnight(next_month(month))
+        return self._months[month]
 
     def text(self, at: int) -> str:
         return f"{datetime.fromtimestamp(at, self.zone):%Y-%m-%d %H:%M:%S}"

@@ -26,9 +26,9 @@ from billing.invoicing.issuing import issue_invoices
 from billing.invoicing.models import Invoice, Operator, Period, VatRate
 from billing.invoicing.survey import Survey, first_open_month, percentile_charges, refuse_out_of_turn, survey_month
 from billing.rating.balances import CLOSING
+from billing.rating.charge_rows import write_charges
 from billing.rating.engine.facts import NotRated
 from billing.rating.models import Charge, Package, whole_quantity
-from billing.rating.posting import write_charges
 from billing.rating.rerating import rerate
 from billing.rating.staleness import out_of_order
 from billing.rating.tariff_snapshot import current_tariffs

@@ -16,8 +16,8 @@ from billing.core.zone import local_clock
 from billing.rating.balances import Balances
 from billing.rating.engine.facts import Charge, NotRated, Subscriber, Usage
 from billing.rating.engine.fees import burst_charges, burst_periods, fees
-from billing.rating.engine.pricing import terms_of
 from billing.rating.engine.tariffs import Tariffs
+from billing.rating.engine.terms import terms_of
 from billing.rating.posting import read_records
 from billing.rating.staleness import with_changed_holdings, with_changed_terms
 from billing.subscribers.models import Subscription

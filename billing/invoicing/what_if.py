@@ -6,20 +6,24 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from heapq import nlargest, nsmallest
 from typing import Any, NamedTuple
 
 from django.db import connection
 from django.db.models import Count
 
+from billing.core.bulk import array_of
 from billing.core.clock import ALWAYS, moment
 from billing.core.errors import Refusal
 from billing.core.models import Installation
 from billing.core.progress import progress_bar
+from billing.core.tuples import new_tuple
 from billing.core.zone import local_clock
 from billing.invoicing.survey import percentile_charges
 from billing.rating.balances import Balances
 from billing.rating.engine.facts import Charge, NotRated, Subscriber
 from billing.rating.engine.fees import fees
+from billing.rating.engine.money import as_money
 from billing.rating.engine.tariffs import Tariffs
 from billing.rating.posting import Record, order_of, outcome_of, read_records
 from billing.rating.rerating import RECORDS_AT_ONCE, groups_of, replayed
@@ -39,34 +43,59 @@ class Move(NamedTuple):
     subscription: Subscription | None = None
 
 
+class _Replay(NamedTuple):
+    """One subscription's month."""
+
+    charges: list[Charge]
+    rejects: dict[int, str]
+    unpriced: str  # why its fees are left out
+
+
 @dataclass
 class _Side:
     """The month as it is, or as it would be."""
 
     tariffs: Tariffs
     move: Move | None = None
-    lines: dict[tuple[int, int], Decimal] = field(default_factory=lambda: defaultdict(Decimal))
-    subscriptions: dict[int, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
+    # In ticks, by plan and service, and by subscription.
+    lines: dict[tuple[int, int], int] = field(default_factory=lambda: defaultdict(int))
+    subscriptions: dict[int, int] = field(default_factory=dict)
     unpriced: Counter[str] = field(default_factory=Counter)
 
-    def run(self, original: Subscriber, records: list[Record], month: date) -> list[str]:
-        """Returns for each record why it is a reject, or nothing."""
-        subscriber = replace(original, counters={}, packages=[copy(package) for package in original.packages])
-        if self.move and (self.move.subscription is None or self.move.subscription.pk == subscriber.id):
+    def moves(self, subscriber: Subscriber) -> bool:
+        if not self.move or (self.move.subscription and self.move.subscription.pk != subscriber.id):
+            return False
+        return any(period.id == self.move.old.pk for period in subscriber.plans)
+
+    def run(self, original: Subscriber, records: list[Record], month: date) -> _Replay:
+        subscriber, tariffs = original.copy(), self.tariffs
+        if self.move and self.moves(subscriber):
             old, new = self.move.old.pk, self.move.new.pk
             subscriber.plans = [one._replace(id=new) if one.id == old else one for one in subscriber.plans]
         holder, own = Holder(subscriber.id), {subscriber.id: subscriber}
-        outcomes = [outcome_of(record, holder, own, self.tariffs) for record in records]
-        charges: list[Charge] = [charge for outcome in outcomes for charge in outcome.charges]
+        charges: list[Charge] = []
+        rejects = {}
+        for record in records:
+            outcome = outcome_of(record, holder, own, tariffs)
+            if outcome.charges:
+                charges += outcome.charges
+            elif outcome.code < 0:
+                rejects[record.id] = f"{outcome.code.value}: {outcome.reason}"
         try:
-            charges += fees(subscriber, self.tariffs, month) + percentile_charges(subscriber, self.tariffs, month)
+            charges += fees(subscriber, tariffs, month) + percentile_charges(subscriber, tariffs, month)
         except NotRated as verdict:
-            self.unpriced[verdict.reason] += 1
-        for charge in charges:
-            if charge.piece.month == month:
-                self.lines[charge.piece.plan, charge.piece.service] += charge.amount
-                self.subscriptions[subscriber.id] += charge.amount
-        return [f"{one.code.value}: {one.reason}" if one.code < 0 else "" for one in outcomes]
+            return _Replay(charges, rejects, verdict.reason)
+        return _Replay(charges, rejects, "")
+
+    def add(self, subscription: int, replay: _Replay, month: date) -> None:
+        lines, total = self.lines, 0
+        for piece, _, _, _, _, ticks in replay.charges:
+            if piece.month == month:
+                lines[piece.plan, piece.service] += ticks
+                total += ticks
+        self.subscriptions[subscription] = total
+        if replay.unpriced:
+            self.unpriced[replay.unpriced] += 1
 
 
 def what_if(month: date, draft: ScaleVersion | None = None, move: Move | None = None) -> dict[str, Any]:
@@ -76,17 +105,22 @@ def what_if(month: date, draft: ScaleVersion | None = None, move: Move | None = 
     Installation.refuse_dropped(month)
     start, end = local_clock().month_span(month)
     before = _Side(replace(load_tariffs(), closed_until=ALWAYS))
-    after = _Side(replace(load_tariffs(_with_draft(draft, start, end) if draft else {}), closed_until=ALWAYS), move)
+    tariffs = load_tariffs(_with_draft(draft, start, end)) if draft else before.tariffs
+    after = _Side(replace(tariffs, closed_until=ALWAYS), move)
     rejected: list[dict[str, Any]] = []
     counts: Counter[str] = Counter()
     for subscriber, records in _subscribers(month):
-        was, would_be = (side.run(subscriber, records, month) for side in (before, after))
+        was = before.run(subscriber, records, month)
+        would_be = after.run(subscriber, records, month) if draft or after.moves(subscriber) else was
+        before.add(subscriber.id, was, month)
+        after.add(subscriber.id, would_be, month)
         counts["records"] += len(records)
-        for record, old, new in zip(records, was, would_be, strict=True):
-            counts["newly_rated"] += bool(old and not new)
-            counts["newly_rejected"] += bool(new and not old)
-            if new and not old and len(rejected) < ROWS_SHOWN:
-                rejected.append({"id": record.id, "subscription": subscriber.number, "reason": new})
+        if was.rejects or would_be.rejects:
+            new = [(pk, reason) for pk, reason in would_be.rejects.items() if pk not in was.rejects]
+            counts["newly_rated"] += len(was.rejects.keys() - would_be.rejects.keys())
+            counts["newly_rejected"] += len(new)
+            listed = new[: ROWS_SHOWN - len(rejected)]
+            rejected += [{"id": pk, "subscription": subscriber.number, "reason": reason} for pk, reason in listed]
     names = after.tariffs.names
     lines = [
         {
@@ -96,21 +130,19 @@ def what_if(month: date, draft: ScaleVersion | None = None, move: Move | None = 
         }
         for key in {*before.lines, *after.lines}
     ]
-    accounts = _by_account(before, after)
     return {
         "month": f"{month:%Y-%m}",
-        **_change(*(sum(side.lines.values(), Decimal()) for side in (before, after))),
+        **_change(*(sum(side.lines.values()) for side in (before, after))),
         **{name: counts[name] for name in ("records", "newly_rated", "newly_rejected")},
         "lines": sorted(lines, key=lambda line: (line["plan"], line["service"])),
-        "pay_less": [one for one in accounts[:ROWS_SHOWN] if one["difference"] < 0],
-        "pay_more": [one for one in accounts[: -ROWS_SHOWN - 1 : -1] if one["difference"] > 0],
+        **_most_affected(before, after),
         "rejected": rejected,
         "unpriced": [reason for reason, _ in (before.unpriced | after.unpriced).most_common(ROWS_SHOWN)],
     }
 
 
-def _change(before: Decimal, after: Decimal) -> dict[str, Decimal]:
-    return {"before": before, "after": after, "difference": after - before}
+def _change(before: int, after: int) -> dict[str, Decimal]:
+    return {"before": as_money(before), "after": as_money(after), "difference": as_money(after - before)}
 
 
 def _with_draft(draft: ScaleVersion, start: int, end: int) -> dict[str, list[ScaleVersion]]:
@@ -136,18 +168,19 @@ def _subscribers(month: date) -> Iterator[tuple[Subscriber, list[Record]]]:
         sizes[pk] += RECORDS_AT_ONCE // SUBSCRIPTIONS_AT_ONCE
     with progress_bar("Replaying", len(sizes), " subscriptions") as bar:
         for ids in groups_of(sizes, {}, RECORDS_AT_ONCE):
-            subscribers, records = Balances(ids, start).subscribers, defaultdict(list)
+            subscribers, records = Balances(ids, start, counters=False).subscribers, defaultdict(list)
             drawn = _drawn_since(ids, month)
-            for record in sorted(read_records(stored.filter(subscription__in=ids)), key=order_of):
+            for record in read_records(stored.filter(subscription__in=ids)):
                 # A class that is not in doubt today is kept, since only the spool could give another.
                 profile = record.profile if record.class_check else None
-                records[record.subscription].append(record._replace(since=start, profile=profile))
+                replayed_as = *record[:2], start, *record[3:7], profile, *record[8:]
+                records[record.subscription].append(new_tuple(Record, replayed_as))
             for pk, subscriber in subscribers.items():
                 # Rating grants the month's own packages again, by the rules of each side.
                 subscriber.packages = [one for one in subscriber.packages if not one.grant or one.start < start]
                 for package in subscriber.packages:
                     package.used -= drawn.get(package.id, 0)
-                yield subscriber, records[pk]
+                yield subscriber, sorted(records[pk], key=order_of)
             bar.update(len(ids))
 
 
@@ -156,20 +189,28 @@ def _drawn_since(subscriptions: set[int], month: date) -> dict[int, int]:
         cursor.execute(
             """SELECT draw.id, sum(draw.quantity)::bigint
                FROM rating_charge, unnest(packages, draws) AS draw(id, quantity)
-               WHERE month >= %(month)s AND subscription_id = ANY(%(ids)s)
+               WHERE month >= %(month)s AND subscription_id = ANY(%(ids)s::bigint[]) AND packaged > 0
                AND (late_for IS NULL OR late_for > %(month)s) GROUP BY 1""",
-            {"month": month, "ids": list(subscriptions)},
+            {"month": month, "ids": array_of(subscriptions)},
         )
         return dict(cursor.fetchall())
 
 
-def _by_account(before: _Side, after: _Side) -> list[dict[str, Any]]:
-    """From the largest saving to the largest rise."""
-    sums: dict[tuple[int, str, str], list[Decimal]] = defaultdict(lambda: [Decimal(), Decimal()])
-    for pk, *account in Subscription.objects.values_list("id", "account", "account__number", "account__name"):
-        for place, side in enumerate((before, after)):
-            sums[tuple(account)][place] += side.subscriptions.get(pk, 0)  # type: ignore[index]
-    rows: list[dict[str, Any]] = [
-        {"id": pk, "number": number, "name": name, **_change(*both)} for (pk, number, name), both in sums.items()
-    ]
-    return sorted(rows, key=lambda row: (row["difference"], row["number"]))
+def _most_affected(before: _Side, after: _Side) -> dict[str, list[dict[str, Any]]]:
+    """The accounts with the largest savings, and those with the largest rises."""
+    sums: dict[tuple[int, str, str], list[int]] = defaultdict(lambda: [0, 0])
+    for row in Subscription.objects.order_by().values_list("id", "account", "account__number", "account__name"):
+        both = sums[row[1:]]
+        both[0] += before.subscriptions.get(row[0], 0)
+        both[1] += after.subscriptions.get(row[0], 0)
+    changes = [(new - old, number, pk, name, old, new) for (pk, number, name), (old, new) in sums.items()]
+    chosen = {
+        "pay_less": nsmallest(ROWS_SHOWN, (one for one in changes if one[0] < 0)),
+        "pay_more": nlargest(ROWS_SHOWN, (one for one in changes if one[0] > 0)),
+    }
+    return {
+        title: [
+            {"id": pk, "number": number, "name": name, **_change(old, new)} for _, number, pk, name, old, new in rows
+        ]
+        for title, rows in chosen.items()
+    }

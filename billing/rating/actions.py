@@ -12,8 +12,9 @@ from billing.core.clock import ALWAYS, moment
 from billing.core.errors import Refusal
 from billing.core.models import Installation, audit
 from billing.rating.balances import Balances, lock_subscriptions
+from billing.rating.charge_rows import write_charges
 from billing.rating.models import Charge, Package
-from billing.rating.posting import identify, order_of, outcome_of, read_records, write_charges, write_statuses
+from billing.rating.posting import identify, order_of, outcome_of, read_records, write_statuses
 from billing.rating.rerating import refuse_closed, replay, undo_charges
 from billing.rating.tariff_snapshot import current_tariffs
 from billing.usage.actions import IDS_AUDITED, split_reject
@@ -90,7 +91,8 @@ def carry_late_usage(user: User | None, records: QuerySet[UsageRecord]) -> int:
     carried = [record.id for record, outcome in outcomes.items() if outcome.code == Code.RATED]
     # Before the status: the database refuses to change a rated record of a closed month.
     records.filter(id__in=carried).update(set_by=SetBy.PERSON)
-    write_statuses(holders, outcomes, reopened)
+    owners = {record: holder.subscription for record, holder in holders.items() if holder}
+    write_statuses(((record, owners.get(record), outcome) for record, outcome in outcomes.items()), reopened)
     replay(subscriptions, open_month)
     amount = sum(charge.amount for *_, charge in charges)
     audit(

@@ -1,29 +1,56 @@
 """Subscriptions as the engine sees them: locking them, reading their balances and writing those back."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from datetime import date
+from collections.abc import Collection
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 from django.db import connection
-from django.db.models import Q
 
-from billing.core.bulk import columns_of
-from billing.core.clock import FOREVER, moment, seconds, span
+from billing.core.bulk import array_of, columns_of, copy_rows, new_ids
+from billing.core.clock import ALWAYS, FOREVER, moment
 from billing.core.locks import lock_until_commit
+from billing.core.moments import seconds_sql
+from billing.core.tuples import new_tuple
 from billing.core.units import UNIT_SIZE
 from billing.core.zone import local_clock
 from billing.rating import models
 from billing.rating.engine.facts import Package, Subscriber
 from billing.rating.engine.grants import package_end
-from billing.rating.engine.pricing import EXACT
+from billing.rating.engine.money import EXACT
 from billing.rating.tariff_snapshot import current_tariffs
-from billing.subscribers.models import PlanChange, Subscription, SubscriptionService
 from billing.subscribers.plan_history import Period, plan_periods
 
 # Closing holds this alone while it issues invoices, so that no charge lands in the month behind its back.
 CLOSING = "charges"
+
+_DATES = f"{seconds_sql('valid_from', ALWAYS)}, {seconds_sql('valid_to', FOREVER)}"
+_ASKED = "ANY(%(ids)s::bigint[])"
+_SUBSCRIPTIONS = f"""
+    SELECT one.id, one.number, source, {_DATES}, plan_id, connection_type_id, access_zone_id, client_type_id, branch_id,
+           not_commercial IS NOT TRUE
+    FROM subscribers_subscription AS one
+    CROSS JOIN LATERAL (SELECT client_type_id, branch_id FROM subscribers_account WHERE id = account_id OFFSET 0) AS _
+    LEFT JOIN core_branch AS branch ON branch.id = branch_id WHERE one.id = {_ASKED}"""
+_PLAN_CHANGES = f"""SELECT subscription_id, {seconds_sql("valid_from")}, plan_id FROM subscribers_planchange
+                    WHERE subscription_id = {_ASKED}"""
+_SERVICES = f"""SELECT subscription_id, service_id, {_DATES} FROM subscribers_subscriptionservice
+                WHERE subscription_id = {_ASKED}"""
+_PACKAGES = f"""
+    SELECT id, subscription_id, package_type_id, volume::text, {_DATES}, used, grant_id, occasion FROM rating_package
+    WHERE subscription_id = {_ASKED} AND (valid_to IS NULL OR valid_to >= %(start)s)
+    AND (valid_from >= %(start)s OR package_type_id NOT IN (SELECT id FROM tariffs_packagetype WHERE closes))
+    ORDER BY id"""
+_COUNTERS = f"""SELECT id, subscription_id, month, service_id, quantity FROM rating_tiercounter
+                WHERE subscription_id = {_ASKED} AND month >= %(month)s"""
+# Those after the third are `granted_columns`.
+_GRANTED_COLUMNS = {
+    **dict.fromkeys(("id", "subscription_id", "used", "package_type_id"), "int8"),
+    "volume": "numeric",
+    **dict.fromkeys(("valid_from", "valid_to"), "timestamptz"),
+    "grant_id": "int8",
+    "occasion": "varchar",
+}
 
 
 def lock_subscriptions(ids: Collection[int]) -> None:
@@ -31,102 +58,92 @@ def lock_subscriptions(ids: Collection[int]) -> None:
     lock_until_commit(CLOSING, shared=True)
     with connection.cursor() as cursor:
         cursor.execute(
-            "SELECT FROM subscribers_subscription WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE", [list(ids)]
+            "SELECT FROM subscribers_subscription WHERE id = ANY(%s::bigint[]) ORDER BY id FOR NO KEY UPDATE",
+            [array_of(ids)],
         )
 
 
-def lock_free_subscriptions(ids: Collection[int], most: int) -> set[int]:
-    """Lock up to `most` of those that no one else is working on, preferring the first."""
+def lock_free_subscriptions(ids: Collection[int]) -> set[int]:
+    """Lock those that no one else is working on."""
     lock_until_commit(CLOSING, shared=True)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """SELECT id FROM subscribers_subscription
-               JOIN unnest(%s::bigint[]) WITH ORDINALITY AS wanted(id, position) USING (id)
-               ORDER BY position LIMIT %s FOR NO KEY UPDATE OF subscribers_subscription SKIP LOCKED""",
-            [list(ids), most],
-        )
-        return {pk for (pk,) in cursor.fetchall()}
+    locking = f"SELECT id FROM subscribers_subscription WHERE id = {_ASKED} FOR NO KEY UPDATE SKIP LOCKED"
+    return {pk for (pk,) in _rows(locking, ids=array_of(ids))}
 
 
 class Balances:
     """The locked subscriptions, with the counters and packages that usage from `since` on can touch."""
 
-    def __init__(self, ids: Collection[int], since: int) -> None:
-        self.subscribers = read_terms(ids)
-        stored = list(self._packages_to_read(ids, since))
+    def __init__(self, ids: Collection[int], since: int, *, counters: bool = True) -> None:
+        self.subscribers = subscribers = read_terms(ids)
+        clock, asked = local_clock(), array_of(ids)
+        month = clock.day(since).month
+        packages = _rows(_PACKAGES, ids=asked, start=moment(clock.midnight(month)))
+        self._counters = _rows(_COUNTERS, ids=asked, month=month) if counters else []
         # Read last, so that it knows every plan, service and package type that the rows above name.
         self.tariffs = current_tariffs()
-        clock = self.tariffs.clock
+        quantity_of = cache(lambda volume, unit: models.whole_quantity(Decimal(volume), unit))
         self._used: dict[int, int] = {}
-        for pk, subscription, kind_id, volume, valid_from, valid_to, used, grant, occasion in stored:
+        for pk, subscription, kind_id, volume, start, own_end, used, grant, occasion in packages:
             kind = self.tariffs.package_kinds[kind_id]
-            start, own_end = span(valid_from, valid_to)
-            quantity, end = models.whole_quantity(volume, kind.unit), package_end(kind, start, own_end, clock)
-            self.subscribers[subscription].packages.append(
-                Package(kind, quantity, start, end, used, grant, occasion, pk)
-            )
+            quantity, end = quantity_of(volume, kind.unit), package_end(kind, start, own_end, clock)
+            subscribers[subscription].packages.append(Package(kind, quantity, start, end, used, grant, occasion, pk))
             self._used[pk] = used
-        self._counted: dict[tuple[int, date, int], int] = {}
-        counters = models.TierCounter.objects.filter(subscription__in=ids, month__gte=clock.day(since).month)
-        for subscription, month, service, quantity in counters.values_list(
-            "subscription", "month", "service", "quantity"
-        ):
-            self.subscribers[subscription].counters[month, service] = quantity
-            self._counted[subscription, month, service] = quantity
-
-    @staticmethod
-    def _packages_to_read(ids: Collection[int], since: int) -> Iterable[Any]:
-        clock = local_clock()
-        month_start = moment(clock.midnight(clock.day(since).month))
-        ended = Q(valid_to__lt=month_start) | Q(package_type__closes=True, valid_from__lt=month_start)
-        columns = [
-            "id",
-            "subscription",
-            "package_type",
-            "volume",
-            "valid_from",
-            "valid_to",
-            "used",
-            "grant",
-            "occasion",
-        ]
-        return models.Package.objects.filter(subscription__in=ids).exclude(ended).order_by("id").values_list(*columns)
+        for _, subscription, month, service, quantity in self._counters:
+            subscribers[subscription].counters[month, service] = quantity
 
     def save(self, *, counters: bool = True) -> None:
         """Write what rating changed. New packages get their ids here."""
-        held = [(owner.id, package) for owner in self.subscribers.values() for package in owner.packages]
-        drawn = [
-            (package.id, package.used)
-            for _, package in held
-            if self._used.get(package.id, package.used) != package.used
-        ]
-        new = [(owner, package) for owner, package in held if not package.id]
-        rows = [
-            models.Package(subscription_id=owner, used=package.used, **granted_columns(package))
-            for owner, package in new
-        ]
-        for (_, package), row in zip(new, models.Package.objects.bulk_create(rows, batch_size=2000), strict=True):
-            package.id = row.pk
-        counted = [
-            (owner.id, *key, quantity)
-            for owner in self.subscribers.values()
-            for key, quantity in owner.counters.items()
-            if self._counted.get((owner.id, *key)) != quantity
-        ]
-        with connection.cursor() as cursor:
-            if drawn:
-                cursor.execute(
-                    """UPDATE rating_package AS package SET used = drawn.used
-                       FROM unnest(%s::bigint[], %s::bigint[]) AS drawn(id, used) WHERE package.id = drawn.id""",
-                    columns_of(drawn),
-                )
-            if counted and counters:
+        drawn, new = {}, []
+        for owner in self.subscribers.values():
+            for package in owner.packages:
+                if not package.id:
+                    new.append((owner.id, package))
+                elif package.used != self._used[package.id]:
+                    drawn[package.id] = package.used
+        _set_numbers("rating_package", "used", drawn)
+        _store_granted(new)
+        if counters:
+            self._save_counters()
+
+    def _save_counters(self) -> None:
+        unsaved = {pk: owner.counters.copy() for pk, owner in self.subscribers.items()}
+        moved = {
+            pk: now
+            for pk, subscription, month, service, quantity in self._counters
+            if (now := unsaved[subscription].pop((month, service), 0)) != quantity
+        }
+        _set_numbers("rating_tiercounter", "quantity", moved)
+        if new := [(pk, *key, quantity) for pk, own in unsaved.items() if own for key, quantity in own.items()]:
+            with connection.cursor() as cursor:
                 cursor.execute(
                     """INSERT INTO rating_tiercounter (subscription_id, month, service_id, quantity)
-                       SELECT * FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::bigint[])
-                       ON CONFLICT (subscription_id, month, service_id) DO UPDATE SET quantity = excluded.quantity""",
-                    columns_of(counted),
+                       SELECT * FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::bigint[])""",
+                    columns_of(new),
                 )
+
+
+def _rows(query: str, **values: object) -> list[Any]:
+    with connection.cursor() as cursor:
+        cursor.execute(query, values)
+        return list(cursor.fetchall())
+
+
+def _set_numbers(table: str, column: str, by_id: dict[int, int]) -> None:
+    if by_id:
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"""UPDATE {table} AS old SET {column} = new.number
+                    FROM (SELECT unnest(%s::bigint[]), unnest(%s::bigint[])) AS new(id, number) WHERE old.id = new.id""",
+                [array_of(by_id), array_of(by_id.values())],
+            )
+
+
+def _store_granted(owned: list[tuple[int, Package]]) -> None:
+    for (_, package), pk in zip(owned, new_ids(models.Package, len(owned)), strict=True):
+        package.id = pk
+    if owned:
+        rows = ((one.id, owner, one.used, *granted_columns(one).values()) for owner, one in owned)
+        copy_rows(models.Package, _GRANTED_COLUMNS, rows)
 
 
 def granted_columns(package: Package) -> dict[str, object]:
@@ -142,36 +159,14 @@ def granted_columns(package: Package) -> dict[str, object]:
 
 
 def read_terms(ids: Collection[int]) -> dict[int, Subscriber]:
-    changes, services = defaultdict(list), defaultdict(list)
-    for owner, since, plan in PlanChange.objects.filter(subscription__in=ids).values_list(
-        "subscription", "valid_from", "plan"
-    ):
-        changes[owner].append((seconds(since), plan))
-    for owner, service, start, end in SubscriptionService.objects.filter(subscription__in=ids).values_list(
-        "subscription", "service", "valid_from", "valid_to"
-    ):
-        services[owner].append(Period(service, *span(start, end)))
-    rows = (
-        Subscription.objects.filter(id__in=ids)
-        .order_by()
-        .values(
-            *("id", "number", "source", "valid_from", "valid_to", "plan", "connection_type", "access_zone"),
-            *("account__client_type", "account__branch", "account__branch__not_commercial"),
-        )
-    )
-    return {
-        row["id"]: Subscriber(
-            row["id"],
-            row["number"],
-            row["source"],
-            *span(row["valid_from"], row["valid_to"]),
-            plans=list(plan_periods(row["plan"], changes[row["id"]])),
-            services=services[row["id"]],
-            connection_type=row["connection_type"],
-            access_zone=row["access_zone"],
-            client_type=row["account__client_type"],
-            branch=row["account__branch"],
-            commercial=not row["account__branch__not_commercial"],
-        )
-        for row in rows
-    }
+    asked, subscribers = array_of(ids), {}
+    changes: dict[int, list[tuple[int, int]]] = {}
+    for owner, since, plan in _rows(_PLAN_CHANGES, ids=asked):
+        changes.setdefault(owner, []).append((since, plan))
+    for pk, number, source, start, end, plan, *who in _rows(_SUBSCRIPTIONS, ids=asked):
+        plans = list(plan_periods(plan, changes[pk])) if pk in changes else [new_tuple(Period, (plan, ALWAYS, FOREVER))]
+        subscribers[pk] = Subscriber(pk, number, source, start, end, plans, [], *who)
+    for row in _rows(_SERVICES, ids=asked):
+        if row[0] in subscribers:
+            subscribers[row[0]].services.append(new_tuple(Period, row[1:]))
+    return subscribers

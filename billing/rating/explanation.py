@@ -9,7 +9,7 @@ from django.utils.translation import gettext, ngettext
 from billing.core.quantities import in_units, local_number
 from billing.core.units import plain
 from billing.rating.engine.fees import unit_size
-from billing.rating.engine.pricing import EXACT, PLACES, tier_steps
+from billing.rating.engine.money import EXACT, PLACES, tier_steps
 from billing.rating.models import Charge, Package
 from billing.tariffs.models import DiscountRow
 from billing.tariffs.tiers import parse_tiers

@@ -1,45 +1,34 @@
 """Running stored records through the engine and posting the result. Live rating and re-rating both end here."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db import DatabaseError, connection
-from django.db.models import F, QuerySet
+from django.db.models import QuerySet
 
-from billing.core.bulk import columns_of, copy_rows, ensure_partitions
-from billing.core.clock import moment, seconds, span
-from billing.rating import models
+from billing.core.bulk import array_of, columns_of
+from billing.core.clock import ALWAYS, FOREVER
+from billing.core.moments import Seconds
+from billing.core.tuples import new_tuple
 from billing.rating.balances import Balances
+from billing.rating.charge_rows import write_charges
 from billing.rating.engine.cutting import HAS_DURATIONS, bytes_billed_by_time
 from billing.rating.engine.facts import Charge, Gap, NotRated, Subscriber, Usage
 from billing.rating.engine.grants import give_owed
-from billing.rating.engine.pricing import check_contract, rate
+from billing.rating.engine.pricing import charge, check_contract
 from billing.rating.engine.tariffs import Tariffs
-from billing.rating.marks import Taken, note_rated
+from billing.rating.marks import Marks
 from billing.subscribers.holders import Holder, Question, find_holders
 from billing.usage.codes import Code
 from billing.usage.models import ClassCheck, UsageRecord
 
 log = logging.getLogger(__name__)
 
-RATING_ORDER = "start", "end", "bytes_in", "bytes_out", "seconds", F("network_class").asc(nulls_first=True)
 HELD_THING = {"netflow": "address", "radius": "login", "snmp": "port"}
-_CHARGE_COLUMNS = {
-    "month": "date",
-    "late_for": "date",
-    "start": "timestamptz",
-    "end": "timestamptz",
-    "direction": "varchar",
-    **dict.fromkeys(
-        ("quantity", "plan_id", "service_id", "classifier_row_id", "day_class_id", "time_class_id"), "int8"
-    ),
-    **dict.fromkeys(("usage_id", "subscription_id", "price_row_id", "counter_before", "packaged"), "int8"),
-    **dict.fromkeys(("discount_rows", "packages", "draws"), "int8[]"),
-    "amount": "numeric",
-}
+_RATED = Code.RATED
 
 
 class Record(NamedTuple):
@@ -66,96 +55,98 @@ class Outcome(NamedTuple):
 
 
 def read_records(records: QuerySet[UsageRecord]) -> list[Record]:
-    rows: Iterable[Any] = records.values_list(
-        *("id", "month", "start", "end", "charged_until"),
+    rows = records.values_list(
+        *("id", "month", Seconds("charged_until", ALWAYS), Seconds("start"), Seconds("end")),
         *("source", "network_class", "bytes_in", "bytes_out", "seconds"),
         *("identifier", "nas", "subscription", "profile", "class_check", "isg_service", "reference"),
     )
-    return [
-        Record(row[0], row[1], span(row[4], None)[0], Usage(seconds(row[2]), seconds(row[3]), *row[5:10]), *row[10:])
-        for row in rows
-    ]
+    return [new_tuple(Record, (*row[:3], new_tuple(Usage, row[3:10]), *row[10:])) for row in rows]
 
 
 def identify(records: Sequence[Record]) -> dict[Record, Holder | None]:
+    return dict(zip(records, holders_of(records), strict=True))
+
+
+def holders_of(records: Sequence[Record]) -> list[Holder | None]:
     # Only Ounce's own sums can be cut anew where a lease begins. A loaded record goes whole to its first holder.
     questions = [
-        Question(usage.source, record.identifier, record.nas, usage.start, None if record.reference else usage.end)
+        new_tuple(Question, (usage.source, record.identifier, record.nas, usage.start, until))
         for record in records
         for usage in [record.usage]
+        for until in [None if record.reference else usage.end]
     ]
-    return dict(zip(records, find_holders(questions), strict=True))
+    return find_holders(questions)
 
 
-def post(holders: Mapping[Record, Holder | None]) -> None:
+def post(holders: Iterable[tuple[Record, Holder | None]]) -> None:
     """Rate the records. The caller's transaction holds their locks and their subscriptions'."""
-    if not holders:
+    by_subscription: dict[int | None, list[tuple[tuple[int, ...], int, Record, Holder | None]]] = defaultdict(list)
+    earliest = FOREVER
+    for record, holder in holders:
+        by_subscription[holder.subscription if holder else None].append((order_of(record), record.id, record, holder))
+        if record.usage.start < earliest and record.since < earliest:
+            earliest = max(record.usage.start, record.since)
+    if not by_subscription:
         return
-    earliest = min(max(record.usage.start, record.since) for record in holders)
-    balances = Balances({holder.subscription for holder in holders.values() if holder}, earliest)
+    balances = Balances([pk for pk in by_subscription if pk], earliest)
     subscribers, tariffs = balances.subscribers, balances.tariffs
-    outcomes = {
-        record: outcome_of(record, holders[record], subscribers, tariffs) for record in sorted(holders, key=order_of)
-    }
+    marks = Marks(subscribers, tariffs, earliest)
+    charges, verdicts = [], []
+    for subscription, own in by_subscription.items():
+        own.sort()
+        for order, pk, record, holder in own:
+            outcome = outcome_of(record, holder, subscribers, tariffs)
+            verdicts.append((record, subscription, outcome))
+            if subscription:
+                marks.note(subscription, record.since, order, bool(outcome.charges))
+                for one in outcome.charges:
+                    charges.append((pk, subscription, one))
     balances.save()
-    held = [
-        (record, holder.subscription, outcome) for record, outcome in outcomes.items() if (holder := holders[record])
-    ]
-    write_charges(
-        (record.id, subscription, charge) for record, subscription, outcome in held for charge in outcome.charges
-    )
-    month_of = cache(lambda at: tariffs.clock.day(at).month)
-    taken = (
-        Taken(
-            subscription,
-            {month_of(start), month_of(max(start, record.usage.end - 1))},
-            order_of(record),
-            bool(outcome.charges),
-        )
-        for record, subscription, outcome in held
-        for start in [max(record.usage.start, record.since)]
-    )
-    note_rated(taken, subscribers, tariffs, month_of(earliest))
-    write_statuses(holders, outcomes, tariffs)
+    write_charges(charges)
+    marks.save()
+    write_statuses(verdicts, tariffs)
 
 
-def write_statuses(
-    holders: Mapping[Record, Holder | None], outcomes: Mapping[Record, Outcome], tariffs: Tariffs
-) -> None:
-    statuses = [
-        (
-            record.id,
-            record.month,
-            holder.subscription if holder else None,
-            outcome.code.value,
-            outcome.reason,
-            outcome.class_check,
-            tariffs.isg_class(record.isg_service) if record.isg_service else record.usage.network_class,
-            outcome.timed_bytes,
-        )
-        for record, outcome in outcomes.items()
-        for holder in [holders[record]]
-    ]
+def write_statuses(verdicts: Iterable[tuple[Record, int | None, Outcome]], tariffs: Tariffs) -> None:
+    """Each record comes with its subscription. Most are simply rated, and need few columns sent."""
+    rated: dict[date, dict[int, int | None]] = defaultdict(dict)
+    others = []
+    for record, subscription, outcome in verdicts:
+        if outcome.code is _RATED and not outcome.timed_bytes and not record.isg_service:
+            rated[record.month][record.id] = subscription
+        else:
+            network_class = tariffs.isg_class(record.isg_service) if record.isg_service else record.usage.network_class
+            status = outcome.code.value, outcome.reason, outcome.class_check
+            others.append((record.id, record.month, subscription, *status, network_class, outcome.timed_bytes))
     with connection.cursor() as cursor:
-        cursor.execute(
-            """UPDATE usage_usagerecord AS record
-               SET subscription_id = new.subscription, status = new.status, reason = new.reason,
-                   class_check = new.class_check, network_class_id = new.network_class, timed_bytes = new.timed_bytes,
-                   cause = CASE WHEN new.status < 0 THEN reject_cause(new.reason) END,
-                   charged_until = CASE WHEN new.status <> 1 THEN charged_until END
-               FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::int[], %s::text[], %s::text[],
-                           %s::bigint[], %s::bigint[])
-                    AS new(id, month, subscription, status, reason, class_check, network_class, timed_bytes)
-               WHERE record.id = new.id AND record.month = new.month""",
-            columns_of(statuses),
-        )
+        for month, subscriptions in rated.items():
+            cursor.execute(
+                """UPDATE usage_usagerecord AS record
+                   SET subscription_id = new.subscription, status = 1, reason = '', class_check = '', timed_bytes = 0,
+                       cause = NULL, charged_until = NULL
+                   FROM (SELECT unnest(%s::bigint[]), unnest(%s::bigint[]) ORDER BY 1) AS new(id, subscription)
+                   WHERE record.id = new.id AND record.month = %s""",
+                [array_of(subscriptions), array_of(subscriptions.values()), month],
+            )
+        if others:
+            cursor.execute(
+                """UPDATE usage_usagerecord AS record
+                   SET subscription_id = new.subscription, status = new.status, reason = new.reason,
+                       class_check = new.class_check, network_class_id = new.network_class,
+                       timed_bytes = new.timed_bytes, cause = CASE WHEN new.status < 0 THEN reject_cause(new.reason) END,
+                       charged_until = CASE WHEN new.status <> 1 THEN charged_until END
+                   FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::int[], %s::text[], %s::text[],
+                               %s::bigint[], %s::bigint[])
+                        AS new(id, month, subscription, status, reason, class_check, network_class, timed_bytes)
+                   WHERE record.id = new.id AND record.month = new.month""",
+                columns_of(others),
+            )
 
 
 def order_of(record: Record) -> tuple[int, ...]:
-    """By start, end and content. Never by id, which depends on the order of arrival. RATING_ORDER is its SQL twin."""
-    usage = record.usage
-    content = usage.bytes_in, usage.bytes_out, usage.seconds, usage.network_class or 0
-    return usage.start, usage.end, *content
+    """By start, end and content. Never by id, which depends on the order of arrival."""
+    start, end, _, network_class, bytes_in, bytes_out, seconds = record.usage
+    return start, end, bytes_in, bytes_out, seconds, network_class or 0
 
 
 def outcome_of(
@@ -174,22 +165,24 @@ def outcome_of(
         if holder.other_exporter:
             raise NotRated(Code.CDR_DUPLICATE, "The address is bound to a NAS whose flows come from another exporter.")
         check_contract(usage, subscriber, tariffs, record.since)
-        profile = tariffs.plans[subscriber.plan_at(usage.start)].profile
-        if record.profile not in (None, profile):
-            return _class_in_doubt(record, tariffs.describe(profile=record.profile), tariffs.describe(profile=profile))
+        if record.profile is not None:
+            profile = tariffs.plans[subscriber.plan_at(usage.start)].profile
+            if record.profile != profile:
+                used, holders = tariffs.describe(profile=record.profile), tariffs.describe(profile=profile)
+                return _class_in_doubt(record, used, holders)
         if record.isg_service:
             usage = usage._replace(network_class=tariffs.isg_class(record.isg_service))
             if not usage.network_class:
                 reason = f"No network class has the ISG service {record.isg_service!r}."
                 raise NotRated(Code.CLASSIFICATION_ERROR, reason)
-        give_owed(subscriber, tariffs, max(usage.start, record.since), usage.end)
-        charges = rate(usage, subscriber, tariffs, record.since)
+        give_owed(subscriber, tariffs, usage.start if usage.start > record.since else record.since, usage.end)
+        charges = charge(usage, subscriber, tariffs, record.since)
         timed = (
             bytes_billed_by_time(usage, subscriber, tariffs)
             if usage.source == HAS_DURATIONS and tariffs.bills_time
             else 0
         )
-        return Outcome(Code.RATED, charges=charges, timed_bytes=timed)
+        return new_tuple(Outcome, (_RATED, "", charges, "", timed, None))
     except NotRated as verdict:
         return Outcome(verdict.code, verdict.reason, gap=verdict.gap)
     except DatabaseError:
@@ -210,24 +203,3 @@ def _changed_hands(record: Record, when: str) -> Outcome:
     remedy = ClassCheck.SPOOL.label if check == ClassCheck.SPOOL else "Staff must split it at that moment"
     reason = f"A RADIUS session took the address over at {when}, within this record. {remedy}."
     return Outcome(Code.CLASSIFICATION_ERROR, reason, class_check=check)
-
-
-def write_charges(charges: Iterable[tuple[int | None, int, Charge]], carried_to: date | None = None) -> None:
-    """Each comes with its usage record and its subscription."""
-    as_moment = cache(moment)
-    rows = [
-        (
-            *(
-                carried_to or piece.month,
-                carried_to and piece.month,
-                as_moment(piece.start),
-                as_moment(piece.end),
-                *piece[3:],
-            ),
-            *(usage, subscription, price_row, counter_before, sum(draws.values())),
-            *(discount_rows, [package.id for package in draws], list(draws.values()), amount),
-        )
-        for usage, subscription, (piece, price_row, discount_rows, counter_before, draws, amount) in charges
-    ]
-    ensure_partitions(models.Charge, (row[0] for row in rows))
-    copy_rows(models.Charge, _CHARGE_COLUMNS, rows)

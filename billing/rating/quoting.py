@@ -13,8 +13,10 @@ from billing.rating.balances import Balances
 from billing.rating.engine.cutting import pieces
 from billing.rating.engine.facts import NotRated, Piece, Subscriber, Usage
 from billing.rating.engine.grants import give_owed
-from billing.rating.engine.pricing import rate, terms_of
+from billing.rating.engine.money import as_money
+from billing.rating.engine.pricing import rate
 from billing.rating.engine.tariffs import Tariffs
+from billing.rating.engine.terms import technological_at, terms_of
 from billing.rating.tariff_snapshot import load_tariffs
 from billing.subscribers.models import Subscription
 from billing.tariffs.differences import version_in_force
@@ -97,9 +99,9 @@ def quote(subscription: Subscription, at: datetime, volume: Volume, instead: Sca
             counter_before,
             price_row,
             discount_rows,
-            amount,
+            as_money(ticks),
         )
-        for piece, price_row, discount_rows, counter_before, draws, amount in rated
+        for piece, price_row, discount_rows, counter_before, draws, ticks in rated
     ]
     return Quote(Code.RATED, "", sum((charge.amount for charge in charges), Decimal()), charges, contests)
 
@@ -119,8 +121,7 @@ class _Referee(NamedTuple):
 
     def _of_piece(self, piece: Piece, usage: Usage) -> list[Contest]:
         who, tariffs = self.subscriber, self.tariffs
-        attached = {period.id for period in who.services if period.start <= piece.start < period.end}
-        technological = sorted(service for service in attached if tariffs.services[service].technological)
+        technological = technological_at(piece.start, who, tariffs)
         winners: dict[str, list[int | None]] = {"classifier": [piece.classifier_row], "prices": [], "discounts": []}
         with suppress(NotRated):
             price, _, discounts = terms_of(piece, who, tariffs)

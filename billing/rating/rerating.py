@@ -108,7 +108,7 @@ def replay(subscriptions: Collection[int], month: date) -> int:
         announce_waiting()
     for record in moved:
         del holders[record]
-    post(holders)
+    post(holders.items())
     return len(holders)
 
 
@@ -140,7 +140,7 @@ def _survey(month: date, at_once: int, only: Collection[int] | None) -> tuple[Co
         for subscription, ids in found.items():
             ownerless.filter(id__in=ids).update(subscription=subscription)
         with transaction.atomic():
-            post(dict.fromkeys(read_records(ownerless.filter(id__in=unheld).select_for_update())))
+            post((record, None) for record in read_records(ownerless.filter(id__in=unheld).select_for_update()))
     granted = Package.objects.filter(valid_from__gte=moment(local_clock().midnight(month))).exclude(grant=None)
     for others in (granted, *(kept.objects.filter(month__gte=month) for kept in (TierCounter, RatingMark))):
         sizes.update(dict.fromkeys(others.filter(chosen).values_list("subscription", flat=True).distinct(), 0))

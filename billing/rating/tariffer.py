@@ -1,19 +1,28 @@
 """Live rating: taking batches of waiting records, alongside other tariffers."""
 
+import sys
 import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from django.db import transaction
-from django.db.models import Max
+from django.db import connection, transaction
+from django.db.models import Count, Max
+from django.db.models.expressions import RawSQL
 
 from billing.core.progress import progress_bar
+from billing.rating.backlog import NOBODY, Share, plan_shares
 from billing.rating.balances import lock_free_subscriptions
-from billing.rating.posting import RATING_ORDER, identify, post, read_records
+from billing.rating.posting import holders_of, post, read_records
 from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
 
 BATCH = 5000
 BUSY_PAUSE = 0.1
+# How long a thread whose answer has come waits for the one that computes. Python's 5 ms would leave PostgreSQL idle.
+SWITCH_SECONDS = 0.0003
 
 
 class Batch(NamedTuple):
@@ -22,33 +31,84 @@ class Batch(NamedTuple):
     left: int
 
 
-def rate_batch(size: int = BATCH, tariffers: int = 1) -> Batch:
-    """Rate about `size` of the oldest waiting records, leaving the other tariffers a share of the subscriptions."""
-    waiting = UsageRecord.objects.filter(status=Code.STATUS_NEW)
-    holders = identify(read_records(waiting.order_by(*RATING_ORDER)[: size * tariffers]))
-    if not holders:
-        return Batch(0, 0)
-    wanted = dict.fromkeys(holder.subscription for holder in holders.values() if holder)
-    with transaction.atomic():
-        mine = lock_free_subscriptions(wanted, most=-(-len(wanted) * size // len(holders)))
-        chosen = [record for record, holder in holders.items() if not holder or holder.subscription in mine]
-        # Read again under the lock: another tariffer may have rated a record since, or a person changed it.
-        again = waiting.filter(id__in=[record.id for record in chosen], month__in={record.month for record in chosen})
-        locked = read_records(again.select_for_update(skip_locked=True))
-        batch = {record: holders[record] for record in locked if record in holders}
-        post(batch)
-    return Batch(len(batch), len(holders) - len(batch))
+def rate_batch(size: int = BATCH, tariffers: int = 1, planned: deque[Share] | None = None) -> Batch:
+    """Rate about `size` of the oldest waiting records. `planned` keeps the other batches for the next calls."""
+    planned = deque() if planned is None else planned
+    if not (rated := _rate_next(planned)):
+        planned += plan_shares(size, tariffers)
+        rated = _rate_next(planned)
+    return Batch(rated, sum(share.size for share in planned))
 
 
 def rate_all(size: int = BATCH) -> int:
     """Return once every record that waits now has a status, whoever gave it. Returns how many waited."""
     waiting = UsageRecord.objects.filter(status=Code.STATUS_NEW)
-    waiting = waiting.filter(id__lte=waiting.aggregate(last=Max("id", default=0))["last"])
-    total = waiting.count()
+    last, total = waiting.aggregate(last=Max("id"), total=Count("id")).values()
     with progress_bar("Rating", total, " records") as bar:
-        while waiting.exists():
-            batch = rate_batch(size)
-            bar.update(batch.rated)
-            if not batch.rated:
+        while total:
+            planned, busy = deque(plan_shares(size)), True
+            with _second_thread(planned, bar.update):
+                while rated := _rate_next(planned):
+                    bar.update(rated)
+                    busy = False
+            if not waiting.filter(id__lte=last).exists():
+                break
+            if busy:
                 time.sleep(BUSY_PAUSE)
-    return total
+    return int(total)
+
+
+@contextmanager
+def _second_thread(planned: deque[Share], count: Callable[[int], object]) -> Iterator[None]:
+    """It has a connection of its own, so that Python rates one batch while PostgreSQL writes another."""
+    if len(planned) < 3 or connection.in_atomic_block:
+        yield
+        return
+
+    def work() -> None:
+        try:
+            while rated := _rate_next(planned):
+                count(rated)
+        finally:
+            connection.close()
+
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(work)
+        try:
+            yield
+        finally:
+            planned.clear()
+            sys.setswitchinterval(usual)
+        done.result()
+
+
+def _rate_next(planned: deque[Share]) -> int:
+    """The first share in which anything is left to rate."""
+    while True:
+        try:
+            share = planned.popleft()
+        except IndexError:
+            return 0
+        rated, locked = _rate_share(share)
+        if share.then and share.then.ids.keys() <= locked:
+            planned.appendleft(share.then)
+        if rated:
+            return rated
+
+
+@transaction.atomic
+def _rate_share(share: Share) -> tuple[int, set[int]]:
+    """How many records it rated, and the subscriptions that no one else was working on."""
+    mine = lock_free_subscriptions(share.ids) | {NOBODY}
+    ids = ",".join([listed for subscription, listed in share.ids.items() if subscription in mine])
+    # Since the plan was made, another tariffer may have rated a record, or a person changed it or its holder.
+    chosen = UsageRecord.objects.filter(id__in=RawSQL("SELECT unnest(%s::bigint[])", [f"{{{ids}}}"]))
+    records = read_records(
+        chosen.filter(status=Code.STATUS_NEW, month__in=share.months).select_for_update(skip_locked=True)
+    )
+    holders = zip(records, holders_of(records), strict=True)
+    batch = [(record, holder) for record, holder in holders if not holder or holder.subscription in mine]
+    post(batch)
+    return len(batch), mine

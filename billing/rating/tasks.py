@@ -1,5 +1,6 @@
 import logging
 import time
+from collections import deque
 from datetime import timedelta
 from typing import Any
 
@@ -9,6 +10,7 @@ from django.db import close_old_connections
 from django.utils import timezone
 from kombu.exceptions import KombuError
 
+from billing.rating.backlog import Share
 from billing.rating.granting import give_current_packages
 from billing.rating.ledger import raise_imbalances, read_ledger
 from billing.rating.takings import fold_takings
@@ -19,6 +21,8 @@ log = logging.getLogger(__name__)
 
 # A task hands the rest on after this long, so that a worker can stop promptly under any backlog.
 TURN_SECONDS = 5
+# What this worker has planned and not yet rated. Losing it loses nothing: the records still wait.
+_planned: deque[Share] = deque()
 
 
 @shared_task
@@ -26,7 +30,7 @@ def rate_waiting(helper: bool = False) -> None:
     close_old_connections()
     deadline = time.monotonic() + TURN_SECONDS
     called_help = helper
-    while (batch := rate_batch(tariffers=settings.OUNCE_TARIFFERS)).rated:
+    while (batch := rate_batch(tariffers=settings.OUNCE_TARIFFERS, planned=_planned)).rated:
         if batch.left and not called_help:
             called_help = True
             for _ in range(settings.OUNCE_TARIFFERS - 1):

@@ -2,16 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from socket import AF_INET, inet_pton
 from typing import NamedTuple
 
 from django.db import connection
 
-from billing.core.bulk import columns_of
-from billing.core.clock import span
-from billing.core.networks import Network, parse_network
+from billing.core.bulk import array_of, columns_of
+from billing.core.clock import ALWAYS, FOREVER, span
+from billing.core.moments import seconds_sql
+from billing.core.networks import parse_network
+from billing.core.snapshots import Snapshot
+from billing.core.tuples import new_tuple
 from billing.network.exporters import flow_exporters, lease_exporters
-from billing.subscribers.models import Login, Port, Source, login_key
+from billing.network.models import Nas
+from billing.subscribers.models import Address, Port, Source, login_key
 
 
 class Question(NamedTuple):
@@ -41,11 +45,15 @@ class _Holding(NamedTuple):
 
 # Each identifier asked about, with the earliest moment.
 _Asked = Mapping[str, int]
+_DATES = f"{seconds_sql('valid_from', ALWAYS)}, {seconds_sql('valid_to', FOREVER)}"
 
 
 def find_holders(questions: Sequence[Question]) -> list[Holder | None]:
     """None where nobody holds it, or where several do and the question names no NAS to choose by."""
-    return [_answer(*known) for known in _look_up(questions)]
+    answers: dict[Question, Holder | None] = dict.fromkeys(questions)
+    for question, holdings, exporters in _look_up(list(answers)):
+        answers[question] = _answer(question, holdings, exporters)
+    return list(map(answers.__getitem__, questions))
 
 
 def steady_holders(questions: Sequence[Question]) -> list[Holder | None]:
@@ -64,10 +72,11 @@ def steady_holders(questions: Sequence[Question]) -> list[Holder | None]:
 def _look_up(questions: Sequence[Question]) -> list[tuple[Question, list[_Holding], dict[int, int]]]:
     asked: dict[str, dict[str, int]] = defaultdict(dict)
     for source, identifier, _, at, _ in questions:
-        asked[source][identifier] = min(at, asked[source].get(identifier, at))
+        if asked[source].setdefault(identifier, at) > at:
+            asked[source][identifier] = at
     readers = {Source.NETFLOW.value: _addresses, Source.RADIUS.value: _logins, Source.SNMP.value: _ports}
     holdings = {source: readers[source](identifiers) for source, identifiers in asked.items()}
-    exporters = flow_exporters() if Source.NETFLOW in asked else {}
+    exporters = _flow_exporters() if Source.NETFLOW in asked else {}
     return [(question, holdings[question.source][question.identifier], exporters) for question in questions]
 
 
@@ -83,6 +92,9 @@ def _answer(question: Question, holdings: list[_Holding], exporters: dict[int, i
 
 def _choose(question: Question, holdings: list[_Holding], exporters: dict[int, int]) -> Holder | None:
     """The aggregator's `Holders` ranks addresses in the same way."""
+    if len(holdings) == 1 and holdings[0].nas is None:
+        subscription, _, _, start, end, _ = holdings[0]
+        return new_tuple(Holder, (subscription, False, None)) if start <= question.at < end else None
     held = [holding for holding in holdings if holding.start <= question.at < holding.end]
     if len(held) > 1:
         longest = max(holding.prefix_length for holding in held)
@@ -101,27 +113,52 @@ def _choose(question: Question, holdings: list[_Holding], exporters: dict[int, i
 
 
 def _addresses(asked: _Asked) -> dict[str, list[_Holding]]:
-    networks = {}
-    for identifier in asked:
-        with suppress(ValueError):  # nobody holds what is no address
-            networks[identifier] = parse_network(identifier)
+    """Each prefix length in use is tried by itself in a B-tree, which is far faster than the index on containment."""
+    networks = {identifier: network for identifier in asked if (network := _as_network(identifier))}
     found = defaultdict(list)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """SELECT asked.text, subscription_id, nas_id, masklen(held.network), valid_from, valid_to
-               FROM unnest(%s::text[], %s::inet[]) AS asked(text, network)
-               JOIN subscribers_address AS held ON held.network >>= asked.network
-               ORDER BY held.id""",
-            [list(networks), list(map(str, networks.values()))],
-        )
-        for text, subscription, nas, length, start, end in cursor.fetchall():
-            found[text].append(_Holding(subscription, nas, length, *span(start, end)))
+    if networks and (lengths := _address_lengths()):
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"""SELECT asked.text, subscription_id, nas_id, length, {_DATES}, NULL
+                    FROM unnest(%s::text[], %s::cidr[]) AS asked(text, network)
+                    JOIN unnest(%s::int[], %s::int[]) AS used(family, length)
+                    ON family = family(asked.network) AND length <= masklen(asked.network),
+                    LATERAL (SELECT * FROM subscribers_address AS one
+                             WHERE one.network = set_masklen(asked.network, least(length, masklen(asked.network)))
+                             OFFSET 0) AS held
+                    ORDER BY held.id""",
+                [array_of(networks), array_of(networks.values()), *columns_of(lengths)],
+            )
+            for row in cursor.fetchall():
+                found[row[0]].append(new_tuple(_Holding, row[1:]))
     for text, holding in _leases(networks, asked):
         found[text].append(holding)
     return found
 
 
-def _leases(networks: Mapping[str, Network], asked: _Asked) -> Iterator[tuple[str, _Holding]]:
+def _as_network(identifier: str) -> str | None:
+    """None for what is no address, which nobody holds."""
+    try:
+        inet_pton(AF_INET, identifier)
+    except (OSError, ValueError):
+        try:
+            return str(parse_network(identifier))
+        except ValueError:
+            return None
+    return identifier
+
+
+def _read_address_lengths() -> list[tuple[int, int]]:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT DISTINCT family(network), masklen(network) FROM subscribers_address")
+        return list(cursor.fetchall())
+
+
+_address_lengths = Snapshot([Address], _read_address_lengths).get
+_flow_exporters = Snapshot([Nas], flow_exporters).get
+
+
+def _leases(networks: Mapping[str, str], asked: _Asked) -> Iterator[tuple[str, _Holding]]:
     """Each prefix length in use is tried by itself, since a B-tree is cheaper to write than an index on containment."""
     with connection.cursor() as cursor:
         cursor.execute(
@@ -141,7 +178,7 @@ def _leases(networks: Mapping[str, Network], asked: _Asked) -> Iterator[tuple[st
                         OFFSET 0) AS lease
                JOIN subscribers_login AS login ON login.key = lease.login_key
                ORDER BY lease.start, lease.id DESC""",
-            [*columns_of((text, str(network), asked[text]) for text, network in networks.items()), lengths],
+            [*columns_of((text, network, asked[text]) for text, network in networks.items()), lengths],
         )
         rows = cursor.fetchall()
     bound = lease_exporters()
@@ -154,9 +191,13 @@ def _leases(networks: Mapping[str, Network], asked: _Asked) -> Iterator[tuple[st
 def _logins(identifiers: _Asked) -> dict[str, list[_Holding]]:
     keys = {identifier: login_key(identifier) for identifier in identifiers}
     found = defaultdict(list)
-    logins = Login.objects.filter(key__in=keys.values())
-    for key, subscription, start, end in logins.values_list("key", "subscription", "valid_from", "valid_to"):
-        found[key].append(_Holding(subscription, None, 0, *span(start, end)))
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"SELECT key, subscription_id, NULL, 0, {_DATES}, NULL FROM subscribers_login WHERE key = ANY(%s::text[])",
+            [array_of(keys.values())],
+        )
+        for row in cursor.fetchall():
+            found[row[0]].append(new_tuple(_Holding, row[1:]))
     return {identifier: found[key] for identifier, key in keys.items()}
 
 

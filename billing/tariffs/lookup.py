@@ -2,11 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from operator import itemgetter
+from typing import Any, Generic, NamedTuple, TypeVar
 
 V = TypeVar("V")
 Cells = tuple[Hashable, ...]
-ANSWERS_KEPT = 200_000
 
 
 class Row(NamedTuple, Generic[V]):
@@ -20,27 +20,29 @@ class Table(Generic[V]):
 
     def __init__(self, rows: Iterable[Row[V]]) -> None:
         self._rows = {row.cells: row for row in rows}
-        # Which cells a row fills. In descending order these shapes are exactly the order of precedence.
-        self._shapes = sorted({shape(cells) for cells in self._rows}, reverse=True)
-        self._answers: dict[Cells, Row[V] | None] = {}
+        by_shape: dict[tuple[bool, ...], list[Row[V]]] = {}
+        for cells, row in self._rows.items():
+            by_shape.setdefault(shape(cells), []).append(row)
+        # The rows that fill the same cells, by those cells. In descending order the shapes are in order of precedence.
+        self._indexes = [
+            (key, {key(row.cells): row for row in by_shape[filled]})
+            for filled in sorted(by_shape, reverse=True)
+            for key in [_key_of(filled)]
+        ]
 
     def rows(self) -> Iterable[Row[V]]:
         return self._rows.values()
 
     def best(self, facts: Cells) -> Row[V] | None:
-        if facts not in self._answers:
-            if len(self._answers) >= ANSWERS_KEPT:
-                self._answers.clear()
-            self._answers[facts] = self._search(facts)
-        return self._answers[facts]
-
-    def _search(self, facts: Cells) -> Row[V] | None:
-        for filled in self._shapes:
-            cells = tuple([fact if used else None for fact, used in zip(facts, filled, strict=True)])
-            # A fact that is None must not pass for a filled cell.
-            if cells in self._rows and shape(cells) == filled:
-                return self._rows[cells]
+        for key, rows in self._indexes:
+            if row := rows.get(key(facts)):
+                return row
         return None
+
+
+def _key_of(filled: tuple[bool, ...]) -> Callable[[Cells], Any]:
+    places = [place for place, used in enumerate(filled) if used]
+    return itemgetter(*places) if places else itemgetter(slice(0))
 
 
 def shape(cells: Cells) -> tuple[bool, ...]:

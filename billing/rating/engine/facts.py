@@ -1,12 +1,18 @@
 """What the engine is told and what it answers. Moments are Unix seconds; quantities are bytes or seconds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from itertools import takewhile
+from operator import attrgetter
+from typing import TYPE_CHECKING, NamedTuple
 
+from billing.rating.engine.money import as_money
 from billing.subscribers.plan_history import Period
 from billing.usage.codes import Code
+
+if TYPE_CHECKING:
+    from billing.rating.engine.spells import Spell
 
 
 class Usage(NamedTuple):
@@ -71,9 +77,24 @@ class Subscriber:
     commercial: bool = True
     packages: list[Package] = field(default_factory=list)
     counters: dict[tuple[date, int], int] = field(default_factory=dict)
+    # What rating has worked out so far: the latest spells, and a range for which no granted package is missing.
+    spells: "list[Spell]" = field(default_factory=list, init=False)
+    granted: tuple[int, int] = field(default=(0, 0), init=False)
+
+    def copy(self) -> "Subscriber":
+        """With balances of its own."""
+        packages = [Package(*_package_fields(package)) for package in self.packages]
+        return Subscriber(*_subscriber_terms(self), packages, self.counters.copy())
 
     def plan_at(self, moment: int) -> int:
-        return next(period.id for period in self.plans if moment < period.end)
+        for plan, _, end in self.plans:
+            if moment < end:
+                return plan
+        raise ValueError(f"{moment} is beyond any real moment")
+
+
+_package_fields = attrgetter(*(one.name for one in fields(Package)))
+_subscriber_terms = attrgetter(*takewhile(lambda name: name != "packages", (one.name for one in fields(Subscriber))))
 
 
 class Piece(NamedTuple):
@@ -97,7 +118,11 @@ class Charge(NamedTuple):
     discount_rows: list[int]
     counter_before: int
     draws: dict[Package, int]
-    amount: Decimal
+    ticks: int
+
+    @property
+    def amount(self) -> Decimal:
+        return as_money(self.ticks)
 
 
 class Gap(NamedTuple):

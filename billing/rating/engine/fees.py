@@ -12,8 +12,9 @@ from billing.core.clock import Clock, next_month
 from billing.core.units import MEGABIT, UNIT_SIZE
 from billing.rating.engine.cutting import share
 from billing.rating.engine.facts import Charge, Piece, Subscriber, Usage
-from billing.rating.engine.pricing import EXACT, PLACES, terms_of, tier_steps
+from billing.rating.engine.money import EXACT, PLACES, TICKS, tier_steps
 from billing.rating.engine.tariffs import Tariffs
+from billing.rating.engine.terms import terms_of
 
 SLOT = 300
 
@@ -29,10 +30,8 @@ def fees(subscriber: Subscriber, tariffs: Tariffs, month: date) -> list[Charge]:
     """Monthly and one-off charges. Raises NotRated for a missing price."""
     if not subscriber.commercial:
         return []
-    with localcontext(EXACT):
-        return _priced(
-            [*_runs_of_days(subscriber, tariffs, month), *_one_offs(subscriber, tariffs, month)], subscriber, tariffs
-        )
+    pieces = _runs_of_days(subscriber, tariffs, month) + _one_offs(subscriber, tariffs, month)
+    return _priced(pieces, subscriber, tariffs)
 
 
 def burst_charges(
@@ -43,16 +42,15 @@ def burst_charges(
     for piece in burst_periods(subscriber, tariffs, month):
         if rate := percentile_95(usage(), piece.start, piece.end):
             pieces.append(piece._replace(quantity=rate))
-    with localcontext(EXACT):
-        return _priced(pieces, subscriber, tariffs)
+    return _priced(pieces, subscriber, tariffs)
 
 
 def burst_periods(subscriber: Subscriber, tariffs: Tariffs, month: date) -> Iterator[Piece]:
     """For each burstable service, from its first moment in the month to its last."""
-    opens, closes = tariffs.clock.month_span(month)
     spans: dict[int, tuple[int, int]] = {}
     for service, start, end in subscriber.services:
         if tariffs.services[service].unit == "Mbit/s" and subscriber.commercial:
+            opens, closes = tariffs.clock.month_span(month)
             start, end = max(start, opens, subscriber.start), min(end, closes, subscriber.end)
             if start < end:
                 first, last = spans.get(service, (start, end))
@@ -131,6 +129,9 @@ def _priced(pieces: list[Piece], subscriber: Subscriber, tariffs: Tariffs) -> li
         price, coefficient, discount_rows = terms_of(piece, subscriber, tariffs)
         size, before = unit_size(tariffs.services[piece.service].unit, piece.month), counters.get(piece.service, 0)
         counters[piece.service] = before + piece.quantity
-        cost = sum((part * each for part, each in tier_steps(price.value, size, before, piece.quantity)), Decimal())
-        charges.append(Charge(piece, price.id, discount_rows, before, {}, (cost * coefficient / size).quantize(PLACES)))
+        with localcontext(EXACT):
+            steps = tier_steps(price.value, size, before, piece.quantity)
+            cost = sum([part * each for part, each in steps], Decimal())
+            ticks = int((cost * coefficient / size).quantize(PLACES) * TICKS)
+        charges.append(Charge(piece, price.id, discount_rows, before, {}, ticks))
     return charges

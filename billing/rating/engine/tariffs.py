@@ -1,15 +1,17 @@
 """Everything about the operator's tariffs that rating needs."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.core.clock import ALWAYS, Clock, Day
+from billing.core.clock import ALWAYS, FOREVER, Clock, Day
 from billing.rating.engine.facts import Grant, PackageKind
+from billing.rating.engine.money import Ladder
 from billing.tariffs.calendars import DayClasses
-from billing.tariffs.lookup import Scale
+from billing.tariffs.lookup import Scale, Table
 from billing.tariffs.tiers import Tier
 
 
@@ -31,10 +33,20 @@ class PlanTerms(NamedTuple):
 
 
 class Hours(NamedTuple):
-    """A schedule laid over one day: the moment each stretch starts, and its time class."""
+    """A schedule laid over one day: the moment each stretch starts, and its time class. FOREVER closes the moments."""
 
     starts: list[int]
     classes: list[int | None]
+
+
+class Scales(NamedTuple):
+    """The versions that are in force together, and when the next one begins."""
+
+    end: int
+    classifier: Table[int]
+    prices: Table[list[Tier]]
+    discounts: Table[Decimal]
+    package_contents: Table[Decimal]
 
 
 @dataclass
@@ -67,6 +79,27 @@ class Tariffs:
             self.grants_by_holder.setdefault((grant.plan, grant.service, grant.subscription), []).append(grant)
         self.bills_time = any(service.unit == "minute" for service in self.services.values())
         self._hours: dict[tuple[int | None, int], Hours] = {}
+        self._scales: dict[int, Scales] = {}
+        self._days_of_plans: dict[tuple[int, int], tuple[int | None, Hours]] = {}
+        # By price row and unit.
+        self.ladders: dict[tuple[int, str], Ladder] = {}
+
+    def scales_at(self, at: int) -> Scales:
+        place = bisect_right(self.version_starts, at)
+        if place not in self._scales:
+            end = [*self.version_starts, FOREVER][place]
+            tables = self.classifier.at(at), self.prices.at(at), self.discounts.at(at), self.package_contents.at(at)
+            self._scales[place] = Scales(end, *tables)
+        return self._scales[place]
+
+    def day_of_plan(self, plan: int, day: Day) -> tuple[int | None, Hours]:
+        """The day's class and hours under the plan."""
+        key = plan, day.start
+        if key not in self._days_of_plans:
+            terms = self.plans[plan]
+            day_class = self.calendars[terms.calendar].of(day.date) if terms.calendar else None
+            self._days_of_plans[key] = day_class, self.hours(terms.schedule, day)
+        return self._days_of_plans[key]
 
     def hours(self, schedule: int | None, day: Day) -> Hours:
         key = schedule, day.start
@@ -76,7 +109,7 @@ class Tariffs:
 
     def _lay_out(self, periods: list[tuple[int, int]], day: Day) -> Hours:
         if not periods:
-            return Hours([day.start], [None])
+            return Hours([day.start, FOREVER], [None])
         hours = Hours([], [])
         for start in self.clock.edges(day, (wall for wall, _ in periods)):
             now = self.clock.wall(start)
@@ -85,6 +118,7 @@ class Tariffs:
             if hours.classes[-1:] != [time_class]:
                 hours.starts.append(start)
                 hours.classes.append(time_class)
+        hours.starts.append(FOREVER)
         return hours
 
     def isg_class(self, service: str) -> int | None:

@@ -1,0 +1,73 @@
+"""Dividing the waiting records into batches, each with all the records of its subscriptions.
+
+Reading and writing a subscription's balances costs more than rating a record, so it pays to do that once for many.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import groupby
+from operator import itemgetter
+
+from django.db import connection
+
+from billing.core.moments import seconds_sql
+from billing.core.tuples import new_tuple
+from billing.subscribers.holders import Question, find_holders
+
+PLANNED_AT_ONCE = 500_000
+QUESTIONS_AT_ONCE = 10_000
+NOBODY = 0
+
+# Records that start together are planned together, since it takes their content to put them in order.
+_WAITING = f"""
+    SELECT source, identifier, nas_id, {seconds_sql("start")}, {seconds_sql("until")}, month, count(*),
+           string_agg(id::text, ',')
+    FROM usage_usagerecord, LATERAL (SELECT CASE WHEN reference = '' THEN "end" END) AS _(until)
+    WHERE status = 0 AND start <= coalesce(
+        (SELECT start FROM usage_usagerecord WHERE status = 0 ORDER BY start OFFSET %s LIMIT 1), 'infinity')
+    GROUP BY source, identifier, nas_id, start, until, month"""
+
+
+@dataclass(slots=True)
+class Share:
+    """One transaction's work, as it looked before anything was locked."""
+
+    # The ids of each subscription's records, with commas between.
+    ids: dict[int, str] = field(default_factory=dict)
+    months: set[date] = field(default_factory=set)
+    size: int = 0
+    # The later records of a subscription that has too many for one share.
+    then: "Share | None" = None
+
+
+def plan_shares(size: int, tariffers: int = 1) -> list[Share]:
+    """The oldest waiting records, in shares of about `size`, and smaller ones where the tariffers would lack work."""
+    waiting = sorted(_waiting(), key=itemgetter(0, 1))
+    size = min(size, max(size // 10, sum(row[3] for row in waiting) // tariffers + 1))
+    shares = [Share()]
+    for subscription, rows in groupby(waiting, itemgetter(0)):
+        if shares[-1].size >= size:
+            shares.append(Share())
+        share, latest, ids = shares[-1], None, []
+        for _, start, month, count, listed in rows:
+            if len(ids) >= size and (start != latest or subscription == NOBODY):
+                share.ids[subscription], ids = ",".join(ids), []
+                share.then = Share()
+                share = share.then
+            ids.append(listed)
+            share.months.add(month)
+            share.size += count
+            latest = start
+        share.ids[subscription] = ",".join(ids)
+    return shares if waiting else []
+
+
+def _waiting() -> Iterator[tuple[int, int, date, int, str]]:
+    """The subscription, start, month, count and ids of the records that one look-up serves."""
+    with connection.chunked_cursor() as cursor:
+        cursor.execute(_WAITING, [PLANNED_AT_ONCE])
+        while rows := cursor.fetchmany(QUESTIONS_AT_ONCE):
+            holders = find_holders([new_tuple(Question, row[:5]) for row in rows])
+            for (_, _, _, start, _, month, count, ids), holder in zip(rows, holders, strict=True):
+                yield holder.subscription if holder else NOBODY, start, month, count, ids
