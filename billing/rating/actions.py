@@ -64,6 +64,11 @@ def carry_late_usage(user: User | None, records: QuerySet[UsageRecord]) -> int:
     records, subscriptions = _lock(records.filter(status=Code.PERIOD_CLOSED))
     if not records:
         raise Refusal("None of these is late usage, which has the status -20.")
+    if Installation.has_dropped(month := min(record.month for record in records)):
+        raise Refusal(
+            f"The details of {month:%Y-%m} are no longer kept, so nothing shows whether this usage was billed before. "
+            "Write it off, and add what is owed under Corrections."
+        )
     tariffs = current_tariffs()
     open_month = tariffs.clock.day(tariffs.closed_until).month
     for pk in records.filter(end__gt=moment(tariffs.closed_until)).values_list("id", flat=True):
