@@ -27,7 +27,8 @@ from billing.rating.engine.money import as_money
 from billing.rating.engine.tariffs import Tariffs
 from billing.rating.posting import Record, order_of, outcome_of, read_records
 from billing.rating.rerating import RECORDS_AT_ONCE, groups_of, replayed
-from billing.rating.tariff_snapshot import load_tariffs, published_versions
+from billing.rating.settled import Lines, all_marks, settled_lines
+from billing.rating.tariff_snapshot import current_tariffs, load_tariffs, published_versions
 from billing.subscribers.holders import Holder
 from billing.subscribers.models import Subscription
 from billing.tariffs.models import Plan, ScaleVersion
@@ -35,6 +36,7 @@ from billing.usage.codes import Code
 
 ROWS_SHOWN = 20
 SUBSCRIPTIONS_AT_ONCE = 2500
+FEES_KEPT = 20_000
 
 
 class Move(NamedTuple):
@@ -43,77 +45,90 @@ class Move(NamedTuple):
     subscription: Subscription | None = None
 
 
-class _Replay(NamedTuple):
-    """One subscription's month."""
+class _Usage(NamedTuple):
+    """One subscription's month, apart from its fees."""
 
-    charges: list[Charge]
+    lines: Lines
     rejects: dict[int, str]
-    unpriced: str  # why its fees are left out
 
 
 @dataclass
 class _Side:
     """The month as it is, or as it would be."""
 
+    month: date
     tariffs: Tariffs
     move: Move | None = None
-    # In ticks, by plan and service, and by subscription.
-    lines: dict[tuple[int, int], int] = field(default_factory=lambda: defaultdict(int))
+    # In ticks.
+    lines: Lines = field(default_factory=lambda: defaultdict(int))
     subscriptions: dict[int, int] = field(default_factory=dict)
     unpriced: Counter[str] = field(default_factory=Counter)
+    _fees: dict[tuple[object, ...], list[Charge]] = field(default_factory=dict)
 
     def moves(self, subscriber: Subscriber) -> bool:
         if not self.move or (self.move.subscription and self.move.subscription.pk != subscriber.id):
             return False
         return any(period.id == self.move.old.pk for period in subscriber.plans)
 
-    def run(self, original: Subscriber, records: list[Record], month: date) -> _Replay:
-        subscriber, tariffs = original.copy(), self.tariffs
+    def run(self, subscriber: Subscriber, records: list[Record], known: _Usage | None) -> _Usage:
+        """The records are replayed unless what they come to is `known`."""
         if self.move and self.moves(subscriber):
             old, new = self.move.old.pk, self.move.new.pk
-            subscriber.plans = [one._replace(id=new) if one.id == old else one for one in subscriber.plans]
-        holder, own = Holder(subscriber.id), {subscriber.id: subscriber}
-        charges: list[Charge] = []
+            plans = [one._replace(id=new) if one.id == old else one for one in subscriber.plans]
+            subscriber = replace(subscriber, plans=plans)
+        usage = known or self._replay(subscriber.copy(), records)
+        charged = list(usage.lines.items())
+        try:
+            others = self._fees_of(subscriber) + percentile_charges(subscriber, self.tariffs, self.month)
+            charged += [((one.piece.plan, one.piece.service), one.ticks) for one in others]
+        except NotRated as verdict:
+            self.unpriced[verdict.reason] += 1
+        total = 0
+        for line, ticks in charged:
+            self.lines[line] += ticks
+            total += ticks
+        self.subscriptions[subscriber.id] = total
+        return usage
+
+    def _replay(self, subscriber: Subscriber, records: list[Record]) -> _Usage:
+        holder, own, tariffs, month = Holder(subscriber.id), {subscriber.id: subscriber}, self.tariffs, self.month
+        lines: Lines = defaultdict(int)
         rejects = {}
         for record in records:
             outcome = outcome_of(record, holder, own, tariffs)
-            if outcome.charges:
-                charges += outcome.charges
-            elif outcome.code < 0:
+            for piece, _, _, _, _, ticks in outcome.charges:
+                if piece.month == month:
+                    lines[piece.plan, piece.service] += ticks
+            if outcome.reason and outcome.code < 0:
                 rejects[record.id] = f"{outcome.code.value}: {outcome.reason}"
-        try:
-            charges += fees(subscriber, tariffs, month) + percentile_charges(subscriber, tariffs, month)
-        except NotRated as verdict:
-            return _Replay(charges, rejects, verdict.reason)
-        return _Replay(charges, rejects, "")
+        return _Usage(lines, rejects)
 
-    def add(self, subscription: int, replay: _Replay, month: date) -> None:
-        lines, total = self.lines, 0
-        for piece, _, _, _, _, ticks in replay.charges:
-            if piece.month == month:
-                lines[piece.plan, piece.service] += ticks
-                total += ticks
-        self.subscriptions[subscription] = total
-        if replay.unpriced:
-            self.unpriced[replay.unpriced] += 1
+    def _fees_of(self, one: Subscriber) -> list[Charge]:
+        """Many subscriptions have the same."""
+        start, end = self.tariffs.clock.month_span(self.month)
+        who = one.connection_type, one.access_zone, one.client_type, one.branch, one.commercial
+        key = max(one.start, start), min(one.end, end), *who, len(one.plans), *one.plans, *one.services
+        if key not in self._fees:
+            if len(self._fees) >= FEES_KEPT:
+                self._fees.clear()
+            self._fees[key] = fees(one, self.tariffs, self.month)
+        return self._fees[key]
 
 
 def what_if(month: date, draft: ScaleVersion | None = None, move: Move | None = None) -> dict[str, Any]:
-    """Both sides are replayed, so that the difference is the change's alone."""
+    """Stored charges count only where a replay would give the same, so that the difference is the change's alone."""
     if not draft and not move:
         raise Refusal("Choose a draft or a move to another plan.")
     Installation.refuse_dropped(month)
     start, end = local_clock().month_span(month)
-    before = _Side(replace(load_tariffs(), closed_until=ALWAYS))
+    before = _Side(month, replace(current_tariffs(), closed_until=ALWAYS))
     tariffs = load_tariffs(_with_draft(draft, start, end)) if draft else before.tariffs
-    after = _Side(replace(tariffs, closed_until=ALWAYS), move)
+    after = _Side(month, replace(tariffs, closed_until=ALWAYS), move)
     rejected: list[dict[str, Any]] = []
     counts: Counter[str] = Counter()
-    for subscriber, records in _subscribers(month):
-        was = before.run(subscriber, records, month)
-        would_be = after.run(subscriber, records, month) if draft or after.moves(subscriber) else was
-        before.add(subscriber.id, was, month)
-        after.add(subscriber.id, would_be, month)
+    for subscriber, records, stored in _subscribers(month):
+        was = before.run(subscriber, records, None if stored is None else _Usage(stored, {}))
+        would_be = after.run(subscriber, records, None if draft or after.moves(subscriber) else was)
         counts["records"] += len(records)
         if was.rejects or would_be.rejects:
             new = [(pk, reason) for pk, reason in would_be.rejects.items() if pk not in was.rejects]
@@ -159,8 +174,8 @@ def _with_draft(draft: ScaleVersion, start: int, end: int) -> dict[str, list[Sca
     return {draft.scale: sorted([*others, draft], key=lambda version: version.starts)}
 
 
-def _subscribers(month: date) -> Iterator[tuple[Subscriber, list[Record]]]:
-    """Each as it stood when the month began, with its records in rating order."""
+def _subscribers(month: date) -> Iterator[tuple[Subscriber, list[Record], Lines | None]]:
+    """Each as it stood when the month began, with its records in rating order, and their charges if settled."""
     start = local_clock().midnight(month)
     stored = replayed(month).filter(month__lte=month).exclude(status=Code.CDR_DUPLICATE)
     sizes = Counter(dict(stored.exclude(subscription=None).values_list("subscription").annotate(Count("id"))))
@@ -168,19 +183,21 @@ def _subscribers(month: date) -> Iterator[tuple[Subscriber, list[Record]]]:
         sizes[pk] += RECORDS_AT_ONCE // SUBSCRIPTIONS_AT_ONCE
     with progress_bar("Replaying", len(sizes), " subscriptions") as bar:
         for ids in groups_of(sizes, {}, RECORDS_AT_ONCE):
-            subscribers, records = Balances(ids, start, counters=False).subscribers, defaultdict(list)
+            marks, balances = all_marks(ids), Balances(ids, start, counters=False)
+            subscribers, records = balances.subscribers, defaultdict(list)
             drawn = _drawn_since(ids, month)
             for record in read_records(stored.filter(subscription__in=ids)):
                 # A class that is not in doubt today is kept, since only the spool could give another.
                 profile = record.profile if record.class_check else None
                 replayed_as = *record[:2], start, *record[3:7], profile, *record[8:]
                 records[record.subscription].append(new_tuple(Record, replayed_as))
+            settled = settled_lines(balances, month, marks)
             for pk, subscriber in subscribers.items():
                 # Rating grants the month's own packages again, by the rules of each side.
                 subscriber.packages = [one for one in subscriber.packages if not one.grant or one.start < start]
                 for package in subscriber.packages:
                     package.used -= drawn.get(package.id, 0)
-                yield subscriber, sorted(records[pk], key=order_of)
+                yield subscriber, sorted(records[pk], key=order_of), settled.get(pk)
             bar.update(len(ids))
 
 
@@ -209,8 +226,6 @@ def _most_affected(before: _Side, after: _Side) -> dict[str, list[dict[str, Any]
         "pay_more": nlargest(ROWS_SHOWN, (one for one in changes if one[0] > 0)),
     }
     return {
-        title: [
-            {"id": pk, "number": number, "name": name, **_change(old, new)} for _, number, pk, name, old, new in rows
-        ]
+        title: [{"id": row[2], "number": row[1], "name": row[3], **_change(*row[4:])} for row in rows]
         for title, rows in chosen.items()
     }

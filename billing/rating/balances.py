@@ -25,6 +25,8 @@ from billing.subscribers.plan_history import Period, plan_periods
 CLOSING = "charges"
 
 _DATES = f"{seconds_sql('valid_from', ALWAYS)}, {seconds_sql('valid_to', FOREVER)}"
+# Told how many ids there are, the planner would read a whole table for each batch.
+BY_INDEX = "unnest((SELECT %s::bigint[]))"
 _ASKED = "ANY(%(ids)s::bigint[])"
 _SUBSCRIPTIONS = f"""
     SELECT one.id, one.number, source, {_DATES}, plan_id, connection_type_id, access_zone_id, client_type_id, branch_id,
@@ -56,11 +58,8 @@ _GRANTED_COLUMNS = {
 def lock_subscriptions(ids: Collection[int]) -> None:
     """Wait for all of them. Whoever moves a subscription's counters or packages holds this lock."""
     lock_until_commit(CLOSING, shared=True)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT FROM subscribers_subscription WHERE id = ANY(%s::bigint[]) ORDER BY id FOR NO KEY UPDATE",
-            [array_of(ids)],
-        )
+    locking = f"SELECT id FROM subscribers_subscription WHERE id = {_ASKED} ORDER BY id FOR NO KEY UPDATE"
+    _rows(locking, ids=array_of(ids))
 
 
 def lock_free_subscriptions(ids: Collection[int]) -> set[int]:
@@ -133,7 +132,7 @@ def _set_numbers(table: str, column: str, by_id: dict[int, int]) -> None:
         with connection.cursor() as cursor:
             cursor.execute(
                 f"""UPDATE {table} AS old SET {column} = new.number
-                    FROM (SELECT unnest(%s::bigint[]), unnest(%s::bigint[])) AS new(id, number) WHERE old.id = new.id""",
+                    FROM (SELECT {BY_INDEX}, {BY_INDEX}) AS new(id, number) WHERE old.id = new.id""",
                 [array_of(by_id), array_of(by_id.values())],
             )
 

@@ -1,7 +1,7 @@
 """Noting, as records are rated, which subscriptions' months a replay could change."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sized
 from dataclasses import dataclass
 from datetime import date
 
@@ -66,24 +66,32 @@ class Marks:
         self._subscribers, self._tariffs = subscribers, tariffs
         self._marks = read_marks(subscribers.keys(), tariffs.clock.day(since).month)
 
-    def note(self, subscription: int, since: int, order: tuple[int, ...], charged: bool) -> None:
-        """A record went through the engine. Its `order` begins with its start and end."""
-        own, clock, late = self._marks[subscription], self._tariffs.clock, False
-        if charged:
-            # Packages carry over, so a record is out of order after those of later months too.
-            for mark in own.values():
-                late = late or order < mark.latest
-        day = clock.day(order[0] if order[0] > since else since)
-        for month in (day.month,) if order[1] <= day.end else {day.month, clock.day(order[1] - 1).month}:
-            known = own.get(month)
-            if not known or not known.noted:
-                basis = basis_of(self._subscribers[subscription], self._tariffs, month)
-                known = own[month] = known or Mark(basis, (), False, False)
-                known.basis, known.stale, known.noted = basis, known.stale or known.basis != basis, True
-            if late:
-                known.stale = True
-            if charged and order > known.latest:
-                known.latest = order
+    def note(self, subscription: int, taken: Iterable[tuple[tuple[int, ...], int, Sized]]) -> None:
+        """Once for a subscription, with its records in rating order: each one's order, `since` and charges."""
+        own, clock = self._marks[subscription], self._tariffs.clock
+        # Packages carry over, so a record is out of order after those of later months too.
+        latest = max([mark.latest for mark in own.values()], default=())
+        opens = closes = 0
+        marks: list[Mark] = []
+        for order, since, charges in taken:
+            start, end = order[0] if order[0] > since else since, order[1]
+            if not opens <= start < closes >= end:
+                first, last = clock.day(start).month, clock.day(max(start, end - 1)).month
+                opens, closes = clock.month_span(first) if first == last else (0, 0)
+                marks = [self._renewed(subscription, month) for month in {first, last}]
+            for mark in marks if charges else ():
+                if order < latest:
+                    mark.stale = True
+                if order > mark.latest:
+                    mark.latest = order
+
+    def _renewed(self, subscription: int, month: date) -> Mark:
+        mark = self._marks[subscription].get(month)
+        if not mark or not mark.noted:
+            basis = basis_of(self._subscribers[subscription], self._tariffs, month)
+            latest, stale = (mark.latest, mark.stale or mark.basis != basis) if mark else ((), False)
+            mark = self._marks[subscription][month] = Mark(basis, latest, stale, True)
+        return mark
 
     def save(self) -> None:
         rows = [

@@ -13,7 +13,7 @@ from billing.core.bulk import array_of, columns_of
 from billing.core.clock import ALWAYS, FOREVER
 from billing.core.moments import Seconds
 from billing.core.tuples import new_tuple
-from billing.rating.balances import Balances
+from billing.rating.balances import BY_INDEX, Balances
 from billing.rating.charge_rows import write_charges
 from billing.rating.engine.cutting import HAS_DURATIONS, bytes_billed_by_time
 from billing.rating.engine.facts import Charge, Gap, NotRated, Subscriber, Usage
@@ -80,10 +80,10 @@ def holders_of(records: Sequence[Record]) -> list[Holder | None]:
 
 def post(holders: Iterable[tuple[Record, Holder | None]]) -> None:
     """Rate the records. The caller's transaction holds their locks and their subscriptions'."""
-    by_subscription: dict[int | None, list[tuple[tuple[int, ...], int, Record, Holder | None]]] = defaultdict(list)
+    by_subscription: dict[int, list[tuple[tuple[int, ...], int, Record, Holder | None]]] = defaultdict(list)
     earliest = FOREVER
     for record, holder in holders:
-        by_subscription[holder.subscription if holder else None].append((order_of(record), record.id, record, holder))
+        by_subscription[holder.subscription if holder else 0].append((order_of(record), record.id, record, holder))
         if record.usage.start < earliest and record.since < earliest:
             earliest = max(record.usage.start, record.since)
     if not by_subscription:
@@ -94,13 +94,15 @@ def post(holders: Iterable[tuple[Record, Holder | None]]) -> None:
     charges, verdicts = [], []
     for subscription, own in by_subscription.items():
         own.sort()
+        taken = []
         for order, pk, record, holder in own:
             outcome = outcome_of(record, holder, subscribers, tariffs)
-            verdicts.append((record, subscription, outcome))
-            if subscription:
-                marks.note(subscription, record.since, order, bool(outcome.charges))
-                for one in outcome.charges:
-                    charges.append((pk, subscription, one))
+            verdicts.append((record, subscription or None, outcome))
+            taken.append((order, record.since, outcome.charges))
+            for one in outcome.charges:
+                charges.append((pk, subscription, one))
+        if subscription:
+            marks.note(subscription, taken)
     balances.save()
     write_charges(charges)
     marks.save()
@@ -121,25 +123,26 @@ def write_statuses(verdicts: Iterable[tuple[Record, int | None, Outcome]], tarif
     with connection.cursor() as cursor:
         for month, subscriptions in rated.items():
             cursor.execute(
-                """UPDATE usage_usagerecord AS record
+                f"""UPDATE usage_usagerecord AS record
                    SET subscription_id = new.subscription, status = 1, reason = '', class_check = '', timed_bytes = 0,
                        cause = NULL, charged_until = NULL
-                   FROM (SELECT unnest(%s::bigint[]), unnest(%s::bigint[]) ORDER BY 1) AS new(id, subscription)
+                   FROM (SELECT {BY_INDEX}, {BY_INDEX} ORDER BY 1) AS new(id, subscription)
                    WHERE record.id = new.id AND record.month = %s""",
                 [array_of(subscriptions), array_of(subscriptions.values()), month],
             )
         if others:
             cursor.execute(
-                """UPDATE usage_usagerecord AS record
+                f"""UPDATE usage_usagerecord AS record
                    SET subscription_id = new.subscription, status = new.status, reason = new.reason,
                        class_check = new.class_check, network_class_id = new.network_class,
-                       timed_bytes = new.timed_bytes, cause = CASE WHEN new.status < 0 THEN reject_cause(new.reason) END,
+                       timed_bytes = new.timed_bytes,
+                       cause = CASE WHEN new.status < 0 THEN reject_cause(new.reason) END,
                        charged_until = CASE WHEN new.status <> 1 THEN charged_until END
                    FROM unnest(%s::bigint[], %s::date[], %s::bigint[], %s::int[], %s::text[], %s::text[],
                                %s::bigint[], %s::bigint[])
                         AS new(id, month, subscription, status, reason, class_check, network_class, timed_bytes)
-                   WHERE record.id = new.id AND record.month = new.month""",
-                columns_of(others),
+                   WHERE record.id = new.id AND record.month = new.month AND record.id IN (SELECT {BY_INDEX})""",
+                [*columns_of(others), array_of([row[0] for row in others])],
             )
 
 

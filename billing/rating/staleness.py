@@ -8,8 +8,10 @@ from django.db.models import Max, Min, Q
 
 from billing.core.clock import seconds
 from billing.rating.balances import Balances
+from billing.rating.engine.facts import Subscriber
+from billing.rating.engine.tariffs import Tariffs
 from billing.rating.granting import wrongly_granted
-from billing.rating.marks import basis_of, read_marks
+from billing.rating.marks import Mark, basis_of, read_marks
 from billing.rating.models import RatingMark
 from billing.rating.posting import identify
 from billing.rating.rerating import RECORDS_AT_ONCE, pages_of, replayed
@@ -27,11 +29,13 @@ def out_of_order(month: date) -> set[int]:
 def with_changed_terms(balances: Balances, month: date) -> Iterator[int]:
     tariffs, marks = balances.tariffs, read_marks(balances.subscribers.keys(), month)
     for pk, subscriber in balances.subscribers.items():
-        if (mark := marks[pk].get(month)) and (
-            mark.basis != basis_of(subscriber, tariffs, month)
-            or any(wrongly_granted(subscriber, tariffs, tariffs.clock.midnight(month)))
-        ):
+        if (mark := marks[pk].get(month)) and terms_changed(subscriber, mark, tariffs, month):
             yield pk
+
+
+def terms_changed(subscriber: Subscriber, mark: Mark, tariffs: Tariffs, month: date) -> bool:
+    start, _ = tariffs.clock.month_span(month)
+    return mark.basis != basis_of(subscriber, tariffs, month) or any(wrongly_granted(subscriber, tariffs, start))
 
 
 def with_changed_holdings(month: date) -> Iterator[int]:

@@ -14,7 +14,7 @@ from django.db.models.expressions import RawSQL
 
 from billing.core.progress import progress_bar
 from billing.rating.backlog import NOBODY, Share, plan_shares
-from billing.rating.balances import lock_free_subscriptions
+from billing.rating.balances import BY_INDEX, lock_free_subscriptions
 from billing.rating.posting import holders_of, post, read_records
 from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
@@ -104,7 +104,7 @@ def _rate_share(share: Share) -> tuple[int, set[int]]:
     mine = lock_free_subscriptions(share.ids) | {NOBODY}
     ids = ",".join([listed for subscription, listed in share.ids.items() if subscription in mine])
     # Since the plan was made, another tariffer may have rated a record, or a person changed it or its holder.
-    chosen = UsageRecord.objects.filter(id__in=RawSQL("SELECT unnest(%s::bigint[])", [f"{{{ids}}}"]))
+    chosen = UsageRecord.objects.filter(id__in=RawSQL(f"SELECT {BY_INDEX}", [f"{{{ids}}}"]))
     records = read_records(
         chosen.filter(status=Code.STATUS_NEW, month__in=share.months).select_for_update(skip_locked=True)
     )

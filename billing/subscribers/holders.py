@@ -113,7 +113,7 @@ def _choose(question: Question, holdings: list[_Holding], exporters: dict[int, i
 
 
 def _addresses(asked: _Asked) -> dict[str, list[_Holding]]:
-    """Each prefix length in use is tried by itself in a B-tree, which is far faster than the index on containment."""
+    """Each prefix length in use is tried by itself, which is far faster than asking the index on containment."""
     networks = {identifier: network for identifier in asked if (network := _as_network(identifier))}
     found = defaultdict(list)
     if networks and (lengths := _address_lengths()):
@@ -124,7 +124,8 @@ def _addresses(asked: _Asked) -> dict[str, list[_Holding]]:
                     JOIN unnest(%s::int[], %s::int[]) AS used(family, length)
                     ON family = family(asked.network) AND length <= masklen(asked.network),
                     LATERAL (SELECT * FROM subscribers_address AS one
-                             WHERE one.network = set_masklen(asked.network, least(length, masklen(asked.network)))
+                             WHERE one.network::text
+                                   = set_masklen(asked.network, least(length, masklen(asked.network)))::text
                              OFFSET 0) AS held
                     ORDER BY held.id""",
                 [array_of(networks), array_of(networks.values()), *columns_of(lengths)],

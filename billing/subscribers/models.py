@@ -2,8 +2,10 @@ import unicodedata
 from collections.abc import Collection
 
 from django.contrib.postgres.fields import BigIntegerRangeField, RangeOperators
+from django.contrib.postgres.indexes import HashIndex
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.db.models.functions import Cast
 from django.utils.translation import gettext
 
 from billing.core.bulk import loose_key
@@ -79,6 +81,8 @@ class Address(Dated):
 
     class Meta:
         verbose_name_plural = "addresses"
+        # Asked for a network itself, the planner often takes the constraint's index, which is 20 times slower.
+        indexes = [HashIndex(Cast("network", models.TextField()), name="address_by_text")]
         constraints = [
             one_at_a_time(
                 "one_holder_of_a_network",

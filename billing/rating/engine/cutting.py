@@ -27,22 +27,21 @@ def pieces_in_spells(
     for direction, octets in (("in", bytes_in), ("out", bytes_out)):
         for start, end, spell in stretches:
             plan = spell.plan
-            row = spell.scales.classifier.best((plan, network_class, direction))
-            if row is None:
+            known = spell.classified.get((direction, network_class)) or spell.classify(direction, network_class)
+            if not known:
                 if not octets:
                     continue
                 raise _unclassified(plan, network_class, direction, start, tariffs)
-            row_id, _, service = row
-            terms, total = tariffs.services[service], octets
-            if terms.unit != "MB":
-                if terms.unit != "minute" or source != HAS_DURATIONS:
-                    raise _unmeasurable(terms, source)
+            (row_id, service, unit, schedule), total = known, octets
+            if unit != "MB":
+                if unit != "minute" or source != HAS_DURATIONS:
+                    raise _unmeasurable(tariffs.services[service], source)
                 total = 0 if (start, service) in timed else seconds
                 timed += ((start, service),)
             if not total:
                 continue
             # The schedule can be the service's own, so its edges are known only now.
-            edges, time_classes = tariffs.hours(terms.schedule, spell.day) if terms.schedule else spell.hours
+            edges, time_classes = tariffs.hours(schedule, spell.day) if schedule else spell.hours
             place = bisect_right(edges, start)
             while True:
                 finish = edges[place] if edges[place] < end else end
@@ -69,8 +68,8 @@ def bytes_billed_by_time(usage: Usage, subscriber: Subscriber, tariffs: Tariffs)
     network_class, total = usage.network_class or tariffs.default_class, 0
     for start, end, spell in spells_of(usage.start, usage.end, subscriber, tariffs):
         for direction, octets in (("in", usage.bytes_in), ("out", usage.bytes_out)):
-            row = spell.scales.classifier.best((spell.plan, network_class, direction))
-            if row and tariffs.services[row.value].unit == "minute":
+            known = spell.classified.get((direction, network_class)) or spell.classify(direction, network_class)
+            if known and known[2] == "minute":
                 total += share(octets, usage, start, end)
     return total
 

@@ -27,11 +27,10 @@ def as_money(ticks: int) -> Decimal:
 
 
 def ladder_of(tiers: Iterable[Tier], unit_size: int) -> Ladder:
-    ratios = [(_bound(up_to, unit_size), *_ratio(price)) for up_to, price in tiers]
+    ratios = [(_bound(up_to, unit_size), *ratio_of(price)) for up_to, price in tiers]
     common = lcm(*[below for _, _, below in ratios])
-    return Ladder(
-        tuple([(bound, TICKS * above * common // below) for bound, above, below in ratios]), common * unit_size
-    )
+    steps = [(bound, TICKS * above * common // below) for bound, above, below in ratios]
+    return Ladder(tuple(steps), common * unit_size)
 
 
 def tier_steps(tiers: list[Tier], unit_size: int, counter: int, quantity: int) -> Iterator[tuple[int, Decimal]]:
@@ -48,4 +47,4 @@ def _bound(up_to: Decimal | None, unit_size: int) -> int:
     return NO_BOUND if up_to is None else int(EXACT.multiply(up_to, unit_size))
 
 
-_ratio = lru_cache(10_000)(Decimal.as_integer_ratio)
+ratio_of = lru_cache(10_000)(Decimal.as_integer_ratio)

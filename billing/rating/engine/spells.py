@@ -2,8 +2,8 @@
 
 from billing.core.units import UNIT_SIZE
 from billing.rating.engine.facts import Package, Piece, Subscriber
-from billing.rating.engine.money import ladder_of
-from billing.rating.engine.tariffs import Tariffs
+from billing.rating.engine.money import ladder_of, ratio_of
+from billing.rating.engine.tariffs import Classified, Tariffs
 from billing.rating.engine.terms import discounts_of, price_of, technological_at
 
 # The price row and the discount rows; the ladder's steps, and the fraction that turns their cost into ticks; and the
@@ -16,7 +16,7 @@ class Spell:
 
     __slots__ = (
         *("day_class", "deals", "end", "hours", "month", "packages", "plan", "start"),
-        *("day", "scales", "tariffs", "technological"),
+        *("classified", "day", "scales", "tariffs", "technological"),
     )
 
     def __init__(self, start: int, subscriber: Subscriber, tariffs: Tariffs) -> None:
@@ -26,7 +26,7 @@ class Spell:
         self.month, end = day.month, min(day.end, self.scales.end)
         for self.plan, _, until in subscriber.plans:
             if start < until:
-                end = min(end, until)
+                end = until if until < end else end
                 break
         for _, first, until in subscriber.services:
             if start < until:
@@ -42,9 +42,17 @@ class Spell:
         if len(self.packages) > 1:
             self.packages.sort(key=_drawing_order)
         self.end = end
+        self.classified = self.scales.classified.setdefault(self.plan, {})
         self.technological = technological_at(start, subscriber, tariffs)
         self.day_class, self.hours = tariffs.day_of_plan(self.plan, day)
         self.deals: dict[tuple[int, int | None], Deal] = {}
+
+    def classify(self, direction: str, network_class: int | None) -> Classified | None:
+        if not (row := self.scales.classifier.best((self.plan, network_class, direction))):
+            return None
+        service = self.tariffs.services[row.value]
+        found = self.classified[direction, network_class] = row.id, row.value, service.unit, service.schedule
+        return found
 
     def deal(self, piece: Piece, subscriber: Subscriber) -> Deal:
         tariffs, scales, service = self.tariffs, self.scales, piece.service
@@ -55,15 +63,17 @@ class Spell:
         (steps, below), above, discount_rows = ladder, 1, []
         if self.technological:
             for discount in discounts_of(piece, self.technological, scales.discounts, subscriber):
-                numerator, denominator = discount.value.as_integer_ratio()
+                numerator, denominator = ratio_of(discount.value)
                 above *= numerator
                 below *= denominator
                 discount_rows.append(discount.id)
-        packages = []
-        for package in self.packages:
-            content = package.kind.unit == unit and scales.package_contents.best((package.kind.id, service))
-            if content and content.value > 0:
-                packages.append(package)
+        if (kinds := scales.drawn_on.get(service)) is None:
+            kinds = scales.drawn_on[service] = frozenset(
+                pk
+                for pk, kind in tariffs.package_kinds.items()
+                if kind.unit == unit and (row := scales.package_contents.best((pk, service))) and row.value > 0
+            )
+        packages = [package for package in self.packages if package.kind.id in kinds] if kinds else []
         deal = self.deals[service, piece.time_class] = price.id, discount_rows, steps, above, below, packages
         return deal
 

@@ -39,6 +39,10 @@ class Hours(NamedTuple):
     classes: list[int | None]
 
 
+# A classifier row and its service, with the service's unit and schedule.
+Classified = tuple[int, int, str, int | None]
+
+
 class Scales(NamedTuple):
     """The versions that are in force together, and when the next one begins."""
 
@@ -47,6 +51,10 @@ class Scales(NamedTuple):
     prices: Table[list[Tier]]
     discounts: Table[Decimal]
     package_contents: Table[Decimal]
+    # Answers so far: for each plan, by direction and network class.
+    classified: dict[int, dict[tuple[str, int | None], Classified]]
+    # For each service, the package types that it draws on.
+    drawn_on: dict[int, frozenset[int]]
 
 
 @dataclass
@@ -89,7 +97,7 @@ class Tariffs:
         if place not in self._scales:
             end = [*self.version_starts, FOREVER][place]
             tables = self.classifier.at(at), self.prices.at(at), self.discounts.at(at), self.package_contents.at(at)
-            self._scales[place] = Scales(end, *tables)
+            self._scales[place] = Scales(end, *tables, {}, {})
         return self._scales[place]
 
     def day_of_plan(self, plan: int, day: Day) -> tuple[int | None, Hours]:

@@ -15,10 +15,8 @@ FULL_PRICE = Decimal(1)
 def technological_at(moment: int, subscriber: Subscriber, tariffs: Tariffs) -> list[int]:
     if not subscriber.services:
         return []
-    services = tariffs.services
-    return sorted(
-        {pk for pk, start, end in subscriber.services if start <= moment < end and services[pk].technological}
-    )
+    attached = {pk for pk, start, end in subscriber.services if start <= moment < end}
+    return sorted([pk for pk in attached if tariffs.services[pk].technological])
 
 
 def terms_of(piece: Piece, subscriber: Subscriber, tariffs: Tariffs) -> tuple[Row[list[Tier]], Decimal, list[int]]:
@@ -45,10 +43,12 @@ def price_of(
     piece: Piece, technological: list[int], table: Table[list[Tier]], who: Subscriber, tariffs: Tariffs
 ) -> Row[list[Tier]]:
     _, _, _, _, _, plan, service, _, day_class, time_class = piece
-    rows = {}
+    rows: dict[int, Row[list[Tier]]] = {}
     for one in technological or (None,):
         facts = service, one, plan, who.connection_type, who.client_type, who.branch, day_class, time_class
         if row := table.best(facts):
+            if len(technological) < 2:
+                return row
             rows[row.id] = row
     if len(rows) == 1:
         return rows.popitem()[1]
