@@ -125,9 +125,8 @@ def check(ounce: Installation, reference: Reference, copies: int = 1) -> None:
     expected = {name: [copies * one[name] for one in sums] for name in reference.charges}
     found = {name: figures for name, *figures in ounce.execute(SUMS)}
     if wrong := [name for name in {*expected, *found} if found.get(name) != expected.get(name)]:
-        sys.exit(
-            f"{wrong[0]} has the charges, quantity, packaged and amount {found.get(wrong[0])}, not {expected.get(wrong[0])}."
-        )
+        name = wrong[0]
+        sys.exit(f"{name} has the charges, quantity, packaged and amount {found.get(name)}, not {expected.get(name)}.")
     others = ounce.execute("SELECT status, count(*) FROM usage_usagerecord WHERE status <> 1 GROUP BY 1")
     if others != [(-1, copies * reference.rejects)]:
         sys.exit(f"The records that are not rated, by status, are {others}.")
@@ -157,9 +156,8 @@ def peer(ounce: Installation) -> Cost:
                     SELECT * FROM rated WHERE id > (SELECT coalesce(max(id), 0) FROM {table}) ORDER BY id"""
             )
             if table == "rating_charge":
-                twin.execute(
-                    "COPY new_rating_charge TO '{}' (FORMAT BINARY)".format(file := ounce.home / "postgres/charges")
-                )
+                file = ounce.home / "postgres/charges"
+                twin.execute(f"COPY new_rating_charge TO '{file}' (FORMAT BINARY)")
                 writes.append(f"COPY rating_charge FROM '{file}' (FORMAT BINARY)")
             else:
                 names = ", ".join(CHANGED[table])
@@ -168,10 +166,8 @@ def peer(ounce: Installation) -> Cost:
                     f"""CREATE TABLE changed_{table} AS SELECT id, {new} FROM rated JOIN {table} AS old USING (id)
                         WHERE ({new}) IS DISTINCT FROM ({old}) ORDER BY id"""
                 )
-                writes += [
-                    f"UPDATE {table} AS old SET ({names}) = ROW({new}) FROM changed_{table} AS rated WHERE old.id = rated.id",
-                    f"INSERT INTO {table} TABLE new_{table}",
-                ]
+                update = f"UPDATE {table} AS old SET ({names}) = ROW({new}) FROM changed_{table} AS rated"
+                writes += [f"{update} WHERE old.id = rated.id", f"INSERT INTO {table} TABLE new_{table}"]
             twin.execute("DROP TABLE rated")
         twin.execute("VACUUM ANALYZE")
         twin.execute("CHECKPOINT")
@@ -211,12 +207,9 @@ def what_if(ounce: Installation, reference: Reference, count: int, idle: Cost) -
 
 def multiply(ounce: Installation, times: int) -> None:
     def copy_table(table: str) -> None:
-        copy_rows(
-            ounce,
-            table,
-            IN_A_COPY,
-            f"generate_series(1, {times} - 1) AS copy, LATERAL (SELECT *, copy AS _ FROM {table} OFFSET 0) AS seed",
-        )
+        # The reference to `copy` makes each copy follow the last, so that its rows lie as the original's do.
+        seed = f"LATERAL (SELECT *, copy AS _ FROM {table} OFFSET 0) AS seed"
+        copy_rows(ounce, table, IN_A_COPY, f"generate_series(1, {times} - 1) AS copy, {seed}")
         ounce.execute(f"SELECT setval(pg_get_serial_sequence('{table}', 'id'), {times * ID_STEP})")
 
     with ThreadPoolExecutor(2) as pool:

@@ -49,7 +49,8 @@ def plan_shares(size: int, tariffers: int = 1) -> list[Share]:
     for subscription, rows in groupby(waiting, itemgetter(0)):
         if shares[-1].size >= size:
             shares.append(Share())
-        share, latest, ids = shares[-1], None, []
+        share, latest = shares[-1], None
+        ids: list[str] = []
         for _, start, month, count, listed in rows:
             if len(ids) >= size and (start != latest or subscription == NOBODY):
                 share.ids[subscription], ids = ",".join(ids), []

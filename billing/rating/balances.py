@@ -121,7 +121,7 @@ class Balances:
                 )
 
 
-def _rows(query: str, **values: object) -> list[Any]:
+def _rows(query: str, **values: Any) -> list[Any]:
     with connection.cursor() as cursor:
         cursor.execute(query, values)
         return list(cursor.fetchall())

@@ -83,8 +83,8 @@ class Subscriber:
 
     def copy(self) -> "Subscriber":
         """With balances of its own."""
-        packages = [Package(*_package_fields(package)) for package in self.packages]
-        return Subscriber(*_subscriber_terms(self), packages, self.counters.copy())
+        terms = _subscriber_terms(self) + ([Package(*_package_fields(one)) for one in self.packages], {**self.counters})
+        return Subscriber(*terms)
 
     def plan_at(self, moment: int) -> int:
         for plan, _, end in self.plans:

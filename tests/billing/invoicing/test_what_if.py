@@ -10,12 +10,14 @@ from django.urls import reverse
 from billing.core.jobs import run_unfinished
 from billing.invoicing.closing import close_month
 from billing.invoicing.what_if import Move, what_if
+from billing.rating.balances import Balances
 from billing.rating.models import Charge
+from billing.rating.settled import all_marks, settled_lines
 from billing.rating.tariffer import rate_all
 from billing.subscribers.models import Subscription
 from billing.tariffs.actions import copy_to_draft, publish_version
 from billing.tariffs.models import Plan, ScaleVersion
-from tests.tables import random_usage, usage
+from tests.tables import MB, at, random_usage, usage
 
 JANUARY, FEBRUARY = date(2026, 1, 1), date(2026, 2, 1)
 
@@ -85,3 +87,26 @@ def test_a_later_draft_is_tried_on_the_whole_month_and_names_new_rejects(draft, 
     page = admin_client.get(job)
     assert page.context["result"]["newly_rejected"] == page.context["result"]["records"] > 0
     assert "No price row for service &#x27;Out&#x27;" in page.text
+
+
+@pytest.mark.parametrize(
+    ("change", "still_settled"),
+    [
+        ({}, {"ann", "bob"}),
+        ({"plan_changes": "subscription,plan,from\nann,Office,2026-01-30"}, {"bob"}),
+        ({"packages": "subscription,package_type,volume,from\nbob,Rollover,5,2026-01-01"}, {"ann"}),
+        ({"usage": usage(("ann", "2026-01-02 10:00", "2026-01-02 11:00", 20 * MB))}, {"bob"}),
+        ({"prices": "version,price\n2025-01-01,3"}, set()),
+    ],
+)
+def test_stored_charges_stand_in_for_a_replay_only_while_they_equal_it(billing, change, still_settled):
+    billing(usage=usage(*random_usage(random.Random(2))))
+    rate_all()
+    if change:
+        billing(**change)
+        rate_all()
+    numbers = dict(Subscription.objects.values_list("id", "number"))
+    settled = settled_lines(Balances(numbers, at("2026-01-01")), JANUARY, all_marks(numbers))
+    assert {numbers[pk] for pk in settled} == still_settled
+    result = what_if(JANUARY, copy_to_draft(None, ScaleVersion.objects.get(scale="prices", state="published")))
+    assert {line["difference"] for line in result["lines"]} == {0}
