@@ -107,6 +107,8 @@ def settle(ounce: Installation) -> None:
 
 
 def store(ounce: Installation, records: list[operator.Record], copies: int = 1) -> None:
+    """As in live use, PostgreSQL's statistics know nothing of the new records."""
+    settle(ounce)
     with ounce.connect() as connection:
         connection.execute(ARRIVING)
         with connection.cursor().copy(
@@ -117,7 +119,7 @@ def store(ounce: Installation, records: list[operator.Record], copies: int = 1) 
                 who = owner.source, owner.identifier if held else unheld, f"nas-{owner.number % NAS}"
                 copy.write_row((*who, network_class, start, end, *octets))
         connection.execute(STORE.format(identifier=IDENTIFIER, copies=copies))
-    settle(ounce)
+    ounce.execute("CHECKPOINT")
 
 
 def check(ounce: Installation, reference: Reference, copies: int = 1) -> None:

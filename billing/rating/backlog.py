@@ -26,7 +26,7 @@ _WAITING = f"""
     FROM usage_usagerecord, LATERAL (SELECT CASE WHEN reference = '' THEN "end" END) AS _(until)
     WHERE status = 0 AND start <= coalesce(
         (SELECT start FROM usage_usagerecord WHERE status = 0 ORDER BY start OFFSET %s LIMIT 1), 'infinity')
-    GROUP BY source, identifier, nas_id, start, until, month"""
+    GROUP BY identifier, source, nas_id, start, until, month"""
 
 
 @dataclass(slots=True)

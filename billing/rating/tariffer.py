@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from django.db import connection, transaction
-from django.db.models import Count, Max
+from django.db.models import BooleanField, Count, Max
 from django.db.models.expressions import RawSQL
 
 from billing.core.progress import progress_bar
 from billing.rating.backlog import NOBODY, Share, plan_shares
-from billing.rating.balances import BY_INDEX, lock_free_subscriptions
+from billing.rating.balances import lock_free_subscriptions
 from billing.rating.posting import holders_of, post, read_records
 from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
@@ -23,6 +23,8 @@ BATCH = 5000
 BUSY_PAUSE = 0.1
 # How long a thread whose answer has come waits for the one that computes. Python's 5 ms would leave PostgreSQL idle.
 SWITCH_SECONDS = 0.0003
+# The sum hides the index on the status. Statistics say that few records wait, so each batch would read them all.
+_STILL_WAITING = "id = ANY(%s::bigint[]) AND status + 0 = 0"
 
 
 class Batch(NamedTuple):
@@ -104,10 +106,8 @@ def _rate_share(share: Share) -> tuple[int, set[int]]:
     mine = lock_free_subscriptions(share.ids) | {NOBODY}
     ids = ",".join([listed for subscription, listed in share.ids.items() if subscription in mine])
     # Since the plan was made, another tariffer may have rated a record, or a person changed it or its holder.
-    chosen = UsageRecord.objects.filter(id__in=RawSQL(f"SELECT {BY_INDEX}", [f"{{{ids}}}"]))
-    records = read_records(
-        chosen.filter(status=Code.STATUS_NEW, month__in=share.months).select_for_update(skip_locked=True)
-    )
+    chosen = UsageRecord.objects.filter(RawSQL(_STILL_WAITING, [f"{{{ids}}}"], BooleanField()), month__in=share.months)
+    records = read_records(chosen.select_for_update(skip_locked=True))
     holders = zip(records, holders_of(records), strict=True)
     batch = [(record, holder) for record, holder in holders if not holder or holder.subscription in mine]
     post(batch)

@@ -83,8 +83,9 @@ class Subscriber:
 
     def copy(self) -> "Subscriber":
         """With balances of its own."""
-        terms = _subscriber_terms(self) + ([Package(*_package_fields(one)) for one in self.packages], {**self.counters})
-        return Subscriber(*terms)
+        twin = Subscriber(*_subscriber_terms(self))
+        twin.packages, twin.counters = [Package(*_package_fields(one)) for one in self.packages], self.counters.copy()
+        return twin
 
     def plan_at(self, moment: int) -> int:
         for plan, _, end in self.plans:
