@@ -17,12 +17,11 @@ from billing.core.clock import ALWAYS, moment
 from billing.core.errors import Refusal
 from billing.core.models import Installation
 from billing.core.progress import progress_bar
-from billing.core.tuples import new_tuple
 from billing.core.zone import local_clock
 from billing.invoicing.survey import percentile_charges
 from billing.rating.balances import Balances
 from billing.rating.engine.facts import Charge, NotRated, Subscriber
-from billing.rating.engine.fees import fees
+from billing.rating.engine.fees import burst_periods, fees
 from billing.rating.engine.money import as_money
 from billing.rating.engine.tariffs import Tariffs
 from billing.rating.posting import Record, order_of, outcome_of, read_records
@@ -79,7 +78,9 @@ class _Side:
         usage = known or self._replay(subscriber.copy(), records)
         charged = list(usage.lines.items())
         try:
-            others = self._fees_of(subscriber) + percentile_charges(subscriber, self.tariffs, self.month)
+            others = self._fees_of(subscriber)
+            if subscriber.services and any(burst_periods(subscriber, self.tariffs, self.month)):
+                others = others + percentile_charges(subscriber, self.tariffs, self.month)
             charged += [((one.piece.plan, one.piece.service), one.ticks) for one in others]
         except NotRated as verdict:
             self.unpriced[verdict.reason] += 1
@@ -186,11 +187,10 @@ def _subscribers(month: date) -> Iterator[tuple[Subscriber, list[Record], Lines 
             marks, balances = all_marks(ids), Balances(ids, start, counters=False)
             subscribers, records = balances.subscribers, defaultdict(list)
             drawn = _drawn_since(ids, month)
-            for record in read_records(stored.filter(subscription__in=ids)):
+            for record in read_records(stored.filter(subscription__in=ids), since=start):
                 # A class that is not in doubt today is kept, since only the spool could give another.
-                profile = record.profile if record.class_check else None
-                replayed_as = *record[:2], start, *record[3:7], profile, *record[8:]
-                records[record.subscription].append(new_tuple(Record, replayed_as))
+                settled_class = record.profile and not record.class_check
+                records[record.subscription].append(record._replace(profile=None) if settled_class else record)
             settled = settled_lines(balances, month, marks)
             for pk, subscriber in subscribers.items():
                 # Rating grants the month's own packages again, by the rules of each side.

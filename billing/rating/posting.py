@@ -7,7 +7,7 @@ from datetime import date
 from typing import NamedTuple
 
 from django.db import DatabaseError, connection
-from django.db.models import QuerySet
+from django.db.models import Field, QuerySet, Value
 
 from billing.core.bulk import array_of, columns_of
 from billing.core.clock import ALWAYS, FOREVER
@@ -54,13 +54,20 @@ class Outcome(NamedTuple):
     gap: Gap | None = None
 
 
-def read_records(records: QuerySet[UsageRecord]) -> list[Record]:
+def read_records(records: QuerySet[UsageRecord], since: int | None = None) -> list[Record]:
+    """`since` takes the place of each record's own."""
     rows = records.values_list(
-        *("id", "month", Seconds("charged_until", ALWAYS), Seconds("start"), Seconds("end")),
+        *(
+            "id",
+            "month",
+            Seconds("charged_until", ALWAYS) if since is None else Value(since, Field()),
+            Seconds("start"),
+            Seconds("end"),
+        ),
         *("source", "network_class", "bytes_in", "bytes_out", "seconds"),
         *("identifier", "nas", "subscription", "profile", "class_check", "isg_service", "reference"),
     )
-    return [new_tuple(Record, (*row[:3], new_tuple(Usage, row[3:10]), *row[10:])) for row in rows]
+    return [new_tuple(Record, row[:3] + (new_tuple(Usage, row[3:10]),) + row[10:]) for row in rows]  # noqa: RUF005
 
 
 def identify(records: Sequence[Record]) -> dict[Record, Holder | None]:

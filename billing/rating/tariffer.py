@@ -48,14 +48,15 @@ def rate_all(size: int = BATCH) -> int:
     last, total = waiting.aggregate(last=Max("id"), total=Count("id")).values()
     with progress_bar("Rating", total, " records") as bar:
         while total:
-            planned, busy = deque(plan_shares(size)), True
+            planned = deque(plan_shares(size))
+            # The first batch goes alone, or both threads would read the tariffs.
+            bar.update(first := _rate_next(planned))
             with _second_thread(planned, bar.update):
                 while rated := _rate_next(planned):
                     bar.update(rated)
-                    busy = False
             if not waiting.filter(id__lte=last).exists():
                 break
-            if busy:
+            if not first:
                 time.sleep(BUSY_PAUSE)
     return int(total)
 
@@ -63,7 +64,7 @@ def rate_all(size: int = BATCH) -> int:
 @contextmanager
 def _second_thread(planned: deque[Share], count: Callable[[int], object]) -> Iterator[None]:
     """It has a connection of its own, so that Python rates one batch while PostgreSQL writes another."""
-    if len(planned) < 3 or connection.in_atomic_block:
+    if len(planned) < 2 or connection.in_atomic_block:
         yield
         return
 

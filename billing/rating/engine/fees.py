@@ -1,10 +1,8 @@
 """What a month costs apart from its usage records: fees, one-off charges and burstable ports."""
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
-from decimal import Decimal, localcontext
 from functools import lru_cache
 from itertools import pairwise
 
@@ -12,7 +10,7 @@ from billing.core.clock import Clock, next_month
 from billing.core.units import MEGABIT, UNIT_SIZE
 from billing.rating.engine.cutting import share
 from billing.rating.engine.facts import Charge, Piece, Subscriber, Usage
-from billing.rating.engine.money import EXACT, PLACES, TICKS, tier_steps
+from billing.rating.engine.money import ladder_of, ratio_of, rounded
 from billing.rating.engine.tariffs import Tariffs
 from billing.rating.engine.terms import terms_of
 
@@ -95,13 +93,13 @@ def _runs_of_days(subscriber: Subscriber, tariffs: Tariffs, month: date) -> list
         if subscriber.start <= start < subscriber.end:
             plan = subscriber.plan_at(start)
             attached = [period.id for period in subscriber.services if period.start <= start < period.end]
-            seen: Counter[int] = Counter()
+            seen: dict[int, int] = {}
             for service in filter(None, [tariffs.plans[plan].fee, *sorted(attached)]):
                 if tariffs.services[service].unit != "month":
                     continue
                 piece = Piece(month, start, midnights[until], "", until - first, plan, service)
                 price, coefficient, _ = terms_of(piece, subscriber, tariffs)
-                seen[service] += 1
+                seen[service] = seen.get(service, 0) + 1
                 key = service, seen[service], plan, tuple(price.value), coefficient
                 if (place := open_runs.get(key)) is None:
                     place = len(runs)
@@ -114,6 +112,8 @@ def _runs_of_days(subscriber: Subscriber, tariffs: Tariffs, month: date) -> list
 
 
 def _one_offs(subscriber: Subscriber, tariffs: Tariffs, month: date) -> list[Piece]:
+    if not subscriber.services:
+        return []
     midnights, events = _midnights(tariffs.clock, month), []
     for service, start, end in subscriber.services:
         terms = tariffs.services[service]
@@ -129,9 +129,11 @@ def _priced(pieces: list[Piece], subscriber: Subscriber, tariffs: Tariffs) -> li
         price, coefficient, discount_rows = terms_of(piece, subscriber, tariffs)
         size, before = unit_size(tariffs.services[piece.service].unit, piece.month), counters.get(piece.service, 0)
         counters[piece.service] = before + piece.quantity
-        with localcontext(EXACT):
-            steps = tier_steps(price.value, size, before, piece.quantity)
-            cost = sum([part * each for part, each in steps], Decimal())
-            ticks = int((cost * coefficient / size).quantize(PLACES) * TICKS)
+        (steps, divisor), (above, below) = ladder_of(price.value, size), ratio_of(coefficient)
+        cost, position = 0, before
+        for bound, each in steps:
+            if (part := min(before + piece.quantity, bound) - position) > 0:
+                cost, position = cost + part * each, position + part
+        ticks = rounded(cost * above, divisor * below)
         charges.append(Charge(piece, price.id, discount_rows, before, {}, ticks))
     return charges

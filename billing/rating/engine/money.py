@@ -26,6 +26,11 @@ def as_money(ticks: int) -> Decimal:
     return EXACT.multiply(ticks, PLACES)
 
 
+def rounded(above: int, below: int) -> int:
+    """The fraction, rounded half up."""
+    return (2 * above + below) // (2 * below)
+
+
 def ladder_of(tiers: Iterable[Tier], unit_size: int) -> Ladder:
     ratios = [(_bound(up_to, unit_size), *ratio_of(price)) for up_to, price in tiers]
     common = lcm(*[below for _, _, below in ratios])

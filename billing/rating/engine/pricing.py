@@ -4,7 +4,7 @@ from billing.core.clock import ALWAYS
 from billing.core.tuples import new_tuple
 from billing.rating.engine.cutting import pieces_in_spells
 from billing.rating.engine.facts import Charge, NotRated, Package, Subscriber, Usage
-from billing.rating.engine.money import TICKS
+from billing.rating.engine.money import TICKS, rounded
 from billing.rating.engine.tariffs import Tariffs
 from billing.usage.codes import Code
 
@@ -61,7 +61,7 @@ def charge(usage: Usage, subscriber: Subscriber, tariffs: Tariffs, since: int) -
                 if after <= bound:
                     break
                 position = bound
-            ticks = (2 * cost * above + below) // (2 * below)  # rounded half up
+            ticks = rounded(cost * above, below) if cost else 0
             charges.append(new_tuple(Charge, (piece, price_row, discount_rows, before, draws, ticks)))
             if after > LARGEST_COUNTER or ticks > MOST_TICKS:
                 raise OverflowError("the quantity or the amount is too large to store")
