@@ -56,14 +56,9 @@ class Outcome(NamedTuple):
 
 def read_records(records: QuerySet[UsageRecord], since: int | None = None) -> list[Record]:
     """`since` takes the place of each record's own."""
+    charged_until = Seconds("charged_until", ALWAYS) if since is None else Value(since, Field())
     rows = records.values_list(
-        *(
-            "id",
-            "month",
-            Seconds("charged_until", ALWAYS) if since is None else Value(since, Field()),
-            Seconds("start"),
-            Seconds("end"),
-        ),
+        *("id", "month", charged_until, Seconds("start"), Seconds("end")),
         *("source", "network_class", "bytes_in", "bytes_out", "seconds"),
         *("identifier", "nas", "subscription", "profile", "class_check", "isg_service", "reference"),
     )
