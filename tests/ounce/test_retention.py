@@ -9,9 +9,13 @@ from django.urls import reverse
 from django.utils import timezone
 from pypdf import PdfReader
 
+from aggregator.models import Fingerprints
+from aggregator.service import aggregate_all
+from aggregator.setup import Setup
 from billing.calls.gateway.service import run_once
 from billing.calls.models import Call, CdrFile, Filing, Record, Request, Stream
 from billing.core.bulk import ensure_partitions
+from billing.core.errors import Refusal
 from billing.interconnect.models import Partner, PartnerCall, QualityHour
 from billing.interconnect.settling import issue_statement, settle_statement
 from billing.interconnect.tariffer import rate_all_calls
@@ -22,13 +26,17 @@ from billing.rating.rerating import rerate
 from billing.subscribers.models import Lease
 from billing.usage.codes import POSTPONED
 from billing.usage.models import UsageRecord
+from collectors.netflow.datagram import Datagram
+from collectors.netflow.spool import spool_capture
 from collectors.radius.models import Report, Session
 from ounce.retention import first_kept, prune
 from tests import access_server as nas
+from tests import wire
 from tests.billing.interconnect.rows import PARTNER_TABLES, PEAK, call, table
 from tests.exchange import EVENT, START, STOP, acr, store
+from tests.installation import wait_for
 from tests.results import amounts, report, statuses
-from tests.tables import MB, RADIUS_OPERATOR, at, usage
+from tests.tables import FLOW_OPERATOR, MB, RADIUS_OPERATOR, at, usage
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 PLAIN = "ann", "2026-01-10 10:00", "2026-01-10 11:00", 3 * MB, MB
@@ -79,9 +87,7 @@ def test_reports_and_invoices_outlast_the_details(january, load, admin_client):
     rerate(None, FEBRUARY)
     assert (len(logins()), lasting()) == (3, before)
     # 2 of the first record's 3 MB, its 1 MB out, and half of the second record.
-    page = admin_client.get(reverse("admin:invoicing_invoice_change", args=[1])).text
-    assert "5.00" in page
-    assert "no longer kept" in page
+    assert "5.00" in admin_client.get(reverse("admin:invoicing_invoice_change", args=[1])).text
     pdf = admin_client.get(reverse("admin:invoice_pdf", args=[1])).content
     assert "5.00" in PdfReader(io.BytesIO(pdf)).pages[0].extract_text()
     with pytest.raises(IntegrityError, match="closed month"), transaction.atomic(), connection.cursor() as cursor:
@@ -101,6 +107,25 @@ def test_a_record_stays_until_it_is_settled_and_its_last_charge_is_old(january, 
     assert prune(None, 1).kept_from == MARCH
     assert (logins(), Charge.objects.count(), lasting()) == ([], 0, before)
     assert amounts("month") == {"2026-01": 5, "2026-02": 2 + 5 + 7}
+
+
+def test_an_old_capture_cannot_be_billed_again(load, tmp_path):
+    def replay():
+        flows = wire.v5(("203.0.113.9", "10.0.0.1", 15))
+        spool_capture(tmp_path, [Datagram("192.0.2.1", 50000, wire.NOW * 1000, flows)])
+        aggregate_all(Setup(tmp_path))
+
+    load(**FLOW_OPERATOR)
+    replay()
+    close_month(None, JANUARY)
+    prune(None, 1)
+    Fingerprints.objects.all().delete()  # as they are after 100 days
+    replay()
+    assert statuses() == [-20]
+    with pytest.raises(Refusal, match="no longer kept"):
+        carry_late_usage(None, UsageRecord.objects.all())
+    assert amounts() == {"In": 15}
+    assert [row["imbalance"] for row in report("ledger")] == [""]
 
 
 def test_a_session_stays_while_it_or_its_parent_may_still_report(load, access_server):
@@ -164,3 +189,17 @@ def test_calls_stay_until_they_are_settled_and_delivered(load, settings, tmp_pat
     assert [model.objects.count() for model in (Call, Request, Record, Filing)] == [1, 1, 1, 0]
     store(acr(EVENT, call="next"))
     assert Record.objects.first().pk == 3
+
+
+def test_the_command_gives_way_to_a_reader_and_then_finishes(installation):
+    installation.load(**RADIUS_OPERATOR, usage=usage(PLAIN))
+    installation.run("close", "2026-01")
+    assert "OUNCE_KEEP_MONTHS is not set" in installation.refusal("prune")
+    with installation.connect() as reader, reader.transaction():
+        reader.execute("SELECT FROM rating_charge")
+        pruning = installation.start("prune", OUNCE_KEEP_MONTHS="1")
+        wait_for(lambda: "lock timeout" in (installation.home / "postgres" / "postgres.log").read_text())
+        assert installation.value("SELECT count(*) FROM usage_usagerecord") == 1
+    assert pruning.wait(120) == 0
+    assert "usage records: 1" in installation.log.read_text()
+    assert installation.value("SELECT count(*) FROM usage_usagerecord") == 0
