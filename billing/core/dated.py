@@ -45,7 +45,8 @@ def one_at_a_time(name: str, message: str, *held: tuple[Any, str]) -> ExclusionC
 def held_fields(constraint: ExclusionConstraint) -> list[str]:
     """The columns of a `one_at_a_time` that name the thing held, the owner's first."""
     parts = [part for part, operator in constraint.expressions if operator == RangeOperators.EQUAL]
-    return sorted((part if isinstance(part, str) else "network" for part in parts), key=lambda name: name == "network")
+    names = dict.fromkeys(part if isinstance(part, str) else "network" for part in parts)
+    return sorted(names, key=lambda name: name == "network")
 
 
 def dates_text(row: Dated) -> str:

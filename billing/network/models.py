@@ -1,11 +1,12 @@
 from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import RangeOperators
+from django.contrib.postgres.indexes import OpClass
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils.translation import gettext
 
-from billing.core.dated import Dated, one_at_a_time, same_network
+from billing.core.dated import Dated, one_at_a_time
 from billing.core.fields import NetworkField, SecretField
 from billing.core.models import Named
 
@@ -41,7 +42,7 @@ class Profile(Named):
 
 class ProfilePrefix(Dated):
     profile = models.ForeignKey(Profile, models.CASCADE, related_name="prefixes")
-    network = NetworkField()
+    network = NetworkField(db_index=True)
     network_class = models.ForeignKey(NetworkClass, models.PROTECT)
     comment = models.CharField(max_length=500, blank=True)
 
@@ -52,7 +53,10 @@ class ProfilePrefix(Dated):
             one_at_a_time(
                 "one_class_for_a_prefix",
                 "The profile already has this network for some of these dates.",
-                same_network(),
+                # Without a hash in front, networks that come in order make the index slower with every row.
+                # Both are expressions, so that no query by network takes this index for one that could serve it.
+                (models.Func("network", function="hashinet", output_field=models.IntegerField()), RangeOperators.EQUAL),
+                (OpClass(models.Func("network", function="network"), name="inet_ops"), RangeOperators.EQUAL),
                 ("profile", RangeOperators.EQUAL),
             )
         ]

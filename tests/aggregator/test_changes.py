@@ -6,6 +6,7 @@ from ipaddress import IPv4Address
 
 import numpy as np
 import pytest
+from django.core.exceptions import ValidationError
 from django.db import IntegrityError, connection, transaction
 
 from aggregator import changes, mapping
@@ -14,7 +15,7 @@ from aggregator.directory import Directory
 from aggregator.holdings import Terms
 from aggregator.models import Change
 from billing.core.clock import FOREVER, moment
-from billing.network.models import Nas
+from billing.network.models import Nas, NetworkClass, Profile, ProfilePrefix
 from billing.subscribers.models import Address, Lease, Login, PlanChange, Subscription
 from billing.tariffs.models import Plan
 from collectors.netflow.flows import Flows
@@ -161,3 +162,15 @@ def test_after_any_changes_the_map_equals_a_new_one(routers, full_readings, monk
         assert found == parties_of(Directory(routers.setup), exporters)
     assert len(full_readings) == 1 + turns
     assert len(seen) > 12
+
+
+@pytest.mark.parametrize("network", ["198.18.0.1", "198.18.0.0/24", "2001:db8::/32"])
+def test_a_profile_has_a_network_once_at_a_time(routers, network):
+    same = {"profile": Profile.objects.first(), "network_class": NetworkClass.objects.first(), "network": network}
+    ProfilePrefix.objects.create(**same, valid_to=moment(NOW))
+    ProfilePrefix(**same, valid_from=moment(NOW)).full_clean()
+    with pytest.raises(ValidationError, match="already has this network"):
+        ProfilePrefix(**same).full_clean()
+    with pytest.raises(IntegrityError), transaction.atomic():  # noqa: PT012
+        ProfilePrefix.objects.create(**same)
+        connection.check_constraints()
