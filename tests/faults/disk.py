@@ -14,6 +14,8 @@ _MOUNT = 'mount -t tmpfs -o size="$1",mode=700 spool "$0" && echo mounted && rea
 class SmallDisk:
     """A tmpfs in a mount namespace of its own. The installation reaches it through the process that holds it."""
 
+    stops_the_log = False
+
     def __init__(self, folder):
         self._filler = folder / "filler"
 
@@ -32,6 +34,8 @@ class SmallDisk:
 
 class FileLimit:
     """Where mounting is not allowed, the kernel refuses the collector's writes for their size instead."""
+
+    stops_the_log = True
 
     def fill(self, collector):
         self._limit(collector, 0)

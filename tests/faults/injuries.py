@@ -25,6 +25,7 @@ LAST_TABLES = {
     "worker": "rating_charge",
 }
 PATIENCE = 180
+DISK_FULL = "Cannot write to the spool (No space left on device)"
 
 
 def kill(*processes):
@@ -153,11 +154,12 @@ class Injuries:
             self.disk.free(collector)
 
     def _fill_until_refused(self):
-        [collector] = self.processes("netflow")
+        [collector], before = self.processes("netflow"), self.ounce.log.read_text().count(DISK_FULL)
 
         def is_refused():
             self.disk.fill(collector)  # again, since the aggregator makes room
-            return len(self.router.sent) - max(self.router.look()) > 10
+            is_said = self.disk.stops_the_log or self.ounce.log.read_text().count(DISK_FULL) > before
+            return is_said and len(self.router.sent) - max(self.router.look()) > 10
 
         wait_for(is_refused, PATIENCE)
         return collector
