@@ -52,6 +52,7 @@ from collectors.netflow.findings import Findings
 from collectors.netflow.flows import Exporter
 from collectors.netflow.listing import list_flows
 from collectors.netflow.memory import Memory
+from collectors.netflow.sampling import NO_SAMPLER
 from collectors.radius import detail_entries, display, packets
 from collectors.radius.sessions import event_of
 from tests.access_server import SECRET
@@ -81,9 +82,24 @@ def flows(data: bytes, folder: Path) -> None:
     datagrams = [Datagram("192.0.2.1", 9, NOW * 1000, payload) for payload in data.split(NEXT)[:8]]
     list(list_flows(datagrams, SOFIA, Findings()))
     together = _summed([datagrams])
-    assert together == _summed([[one] for one in datagrams])
+    assert together == _summed([[one] for one in datagrams]) or _first_promises_a_rate_late(datagrams)
     with mock.patch.object(kernel, "compiled", None):
         assert together == _summed([datagrams])
+
+
+def _first_promises_a_rate_late(datagrams: list[Datagram]) -> bool:
+    """Flows cannot wait for a whole domain's rate that nothing has hinted at. They get it only in the same batch."""
+    memory = Memory()
+    decoder = Decoder(memory, lambda *_: Exporter(1), Findings())
+
+    def promised() -> set[object]:
+        return {key for _, key, *_ in memory.rates.entries() if key[1] == NO_SAMPLER}
+
+    decoder.decode(Datagrams.of(datagrams[:1]), NOW)
+    at_first = promised()
+    for one in datagrams[1:]:
+        decoder.decode(Datagrams.of([one]), NOW)
+    return promised() != at_first
 
 
 @cache

@@ -8,8 +8,9 @@ from xxhash import xxh3_64_intdigest
 
 from billing.tariffs.tiers import parse_tiers
 from collectors.netflow import spool
-from fuzz.seeds import SEEDS
-from fuzz.targets import TARGETS
+from fuzz.seeds import ENDS, SEEDS
+from fuzz.targets import NEXT, TARGETS
+from tests import wire
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -35,3 +36,10 @@ def test_a_spool_block_that_contradicts_itself_is_damage_whatever_its_checksum(t
 def test_tiers_that_their_stored_text_could_not_hold_are_refused(text):
     with pytest.raises(ValueError, match="18 digits before the point and 30 after"):
         parse_tiers(text, Decimal)
+
+
+@pytest.mark.parametrize("hinted", [True, False])
+def test_flows_before_their_domain_s_rate_depend_on_batches_only_if_nothing_hinted_at_it(tmp_path, hinted):
+    fields = [(149, 4), (50, 4)]
+    sets = [wire.options(fields)] * hinted + [wire.template(wire.PLAIN), wire.data(wire.PLAIN, (*ENDS, 5))]
+    TARGETS["flows"](wire.ipfix(*sets) + NEXT + wire.ipfix(wire.options(fields, (0, 100))), tmp_path)
