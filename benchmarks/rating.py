@@ -231,7 +231,7 @@ def main() -> None:
     count, times = vars(parser.parse_args()).values()
     everyone, reference = operator.subscriptions(count), Reference()
     history, hour = (list(operator.usage(everyone, day)) for day in range(2))
-    later = list(operator.usage(everyone[::2], 2))
+    later = list(operator.usage(everyone[: count // 2], 2))
     with Installation() as ounce:
         together(partial(ounce.load, **operator.tables(everyone)), partial(reference.rate, history + hour))
         ounce.execute(PARTITION)

@@ -1,6 +1,7 @@
 """Running stored records through the engine and posting the result. Live rating and re-rating both end here."""
 
 import logging
+import threading
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -29,6 +30,8 @@ log = logging.getLogger(__name__)
 
 HELD_THING = {"netflow": "address", "radius": "login", "snmp": "port"}
 _RATED = Code.RATED
+# Two threads that compute at once only pass the interpreter to and fro, which makes both slower.
+_computing = threading.Lock()
 
 
 class Record(NamedTuple):
@@ -94,17 +97,18 @@ def post(holders: Iterable[tuple[Record, Holder | None]]) -> None:
     subscribers, tariffs = balances.subscribers, balances.tariffs
     marks = Marks(subscribers, tariffs, earliest)
     charges, verdicts = [], []
-    for subscription, own in by_subscription.items():
-        own.sort()
-        taken = []
-        for order, pk, record, holder in own:
-            outcome = outcome_of(record, holder, subscribers, tariffs)
-            verdicts.append((record, subscription or None, outcome))
-            taken.append((order, record.since, outcome.charges))
-            for one in outcome.charges:
-                charges.append((pk, subscription, one))
-        if subscription:
-            marks.note(subscription, taken)
+    with _computing:
+        for subscription, own in by_subscription.items():
+            own.sort()
+            taken = []
+            for order, pk, record, holder in own:
+                outcome = outcome_of(record, holder, subscribers, tariffs)
+                verdicts.append((record, subscription or None, outcome))
+                taken.append((order, record.since, outcome.charges))
+                for one in outcome.charges:
+                    charges.append((pk, subscription, one))
+            if subscription:
+                marks.note(subscription, taken)
     balances.save()
     write_charges(charges)
     marks.save()

@@ -1,5 +1,6 @@
 """Live rating: taking batches of waiting records, alongside other tariffers."""
 
+import gc
 import sys
 import time
 from collections import deque
@@ -22,7 +23,9 @@ from billing.usage.models import UsageRecord
 BATCH = 5000
 BUSY_PAUSE = 0.1
 # How long a thread whose answer has come waits for the one that computes. Python's 5 ms would leave PostgreSQL idle.
-SWITCH_SECONDS = 0.0003
+SWITCH_SECONDS = 0.001
+# More objects than two batches hold, so that the search for cycles does not go through each batch.
+YOUNG_OBJECTS = 1_000_000
 # The sum hides the index on the status. Statistics say that few records wait, so each batch would read them all.
 _STILL_WAITING = "id = ANY(%s::bigint[]) AND status + 0 = 0"
 
@@ -75,7 +78,8 @@ def _second_thread(planned: deque[Share], count: Callable[[int], object]) -> Ite
         finally:
             connection.close()
 
-    usual = sys.getswitchinterval()
+    usual, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    gc.set_threshold(YOUNG_OBJECTS)
     sys.setswitchinterval(SWITCH_SECONDS)
     with ThreadPoolExecutor(1) as pool:
         done = pool.submit(work)
@@ -84,6 +88,7 @@ def _second_thread(planned: deque[Share], count: Callable[[int], object]) -> Ite
         finally:
             planned.clear()
             sys.setswitchinterval(usual)
+            gc.set_threshold(*thresholds)
         done.result()
 
 
