@@ -84,7 +84,7 @@ def _amount(ticks: int) -> bytes:
         )
     highest, rest = divmod(ticks * 100, 10_000**7)
     if highest >= 100:
-        raise OverflowError("the amount is too large to store")
+        raise OverflowError("the quantity or the amount is too large to store")
     return _large_numeric(24, 8, 4, 0, 10, highest, *[rest // 10_000**power % 10_000 for power in range(6, -1, -1)])
 
 

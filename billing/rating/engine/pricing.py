@@ -19,13 +19,13 @@ def rate(usage: Usage, subscriber: Subscriber, tariffs: Tariffs, since: int = AL
 
 
 def check_contract(usage: Usage, subscriber: Subscriber, tariffs: Tariffs, since: int = ALWAYS) -> None:
-    start = usage.start
+    start, number = usage.start, subscriber.number
     if start < subscriber.start:
-        raise NotRated(Code.NO_CONTRACT, f"{_name(subscriber)} starts at {tariffs.clock.text(subscriber.start)}.")
+        raise NotRated(Code.NO_CONTRACT, f"Subscription {number!r} starts at {tariffs.clock.text(subscriber.start)}.")
     if usage.end > subscriber.end or start >= subscriber.end:
-        raise NotRated(Code.NO_CONTRACT, f"{_name(subscriber)} ends at {tariffs.clock.text(subscriber.end)}.")
+        raise NotRated(Code.NO_CONTRACT, f"Subscription {number!r} ends at {tariffs.clock.text(subscriber.end)}.")
     if usage.source != subscriber.source:
-        raise NotRated(Code.ANOTHER_TARIFFING_TYPE, f"{_name(subscriber)} is billed from {subscriber.source}.")
+        raise NotRated(Code.ANOTHER_TARIFFING_TYPE, f"Subscription {number!r} is billed from {subscriber.source}.")
     if start < tariffs.closed_until and since < tariffs.closed_until:
         raise NotRated(Code.PERIOD_CLOSED, f"The months before {tariffs.clock.text(tariffs.closed_until)} are closed.")
     if not subscriber.commercial:
@@ -78,7 +78,3 @@ def _take_back(charges: list[Charge], subscriber: Subscriber) -> None:
             del subscriber.counters[piece.month, piece.service]
         for package, quantity in draws.items():
             package.used -= quantity
-
-
-def _name(subscriber: Subscriber) -> str:
-    return f"Subscription {subscriber.number!r}"
