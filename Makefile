@@ -43,4 +43,4 @@ translations: install ## Bring the Russian catalogue up to date with the source,
 	$(BIN)/python -m tools.translations
 
 bench: install ## Measure each part beside its peer; BENCHMARKS='flows radius' chooses some
-	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
