@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
 from django.db import transaction
-from django.db.models import Count, F, Func, JSONField, Max, Min, Sum, Value
+from django.db.models import Case, Count, F, Func, JSONField, Max, Min, Sum, Value, When
 from django.db.models.functions import Coalesce, JSONObject
 
 from billing.core.bulk import ensure_partitions
@@ -15,7 +15,7 @@ from billing.core.clock import next_month
 from billing.core.errors import Refusal
 from billing.core.models import audit
 from billing.interconnect.models import PartnerCall, Statement
-from billing.interconnect.store import Calls, announce_waiting, lock_statements, unissued
+from billing.interconnect.store import Calls, announce_waiting, lock_statements, unissued, was_answered
 from billing.interconnect.tariffer import Judge, judge_calls, rate_all_calls, read_calls
 from billing.rating.desk import CAUSES_LISTED, TRIALS_LISTED
 from billing.usage import actions
@@ -80,7 +80,12 @@ def correct_calls(user: User | None, calls: Calls, reason: str, **values: Any) -
     refuse_correction(calls := unrated(calls), reason, values)
     first_said = JSONObject(**{name: F(name) for name in values}), Coalesce("original", Value({}, JSONField()))
     original = Func(*first_said, template="(%(expressions)s)", arg_joiner=" || ", output_field=JSONField())
-    return _change(user, "calls.corrected", calls, {"original": original} | values | WAITING, reason=reason, new=values)
+    changes = {"original": original} | values | WAITING
+    if "seconds" in values:
+        # Only its length tells whether a listed call with no SIP code was answered.
+        by_length = When(source=None, sip_code=None, then=was_answered(values["seconds"], None))
+        changes["answered"] = Case(by_length, default="answered")
+    return _change(user, "calls.corrected", calls, changes, reason=reason, new=values)
 
 
 @transaction.atomic

@@ -90,7 +90,8 @@ class Judge:
         """The partner in each direction that has one."""
         direction = one.call.direction
         if one.partner_name or one.clues is None:
-            partner = self._by_name.get(one.partner_name) or self._by_folded.get(one.partner_name.casefold())
+            named = self._by_name.get(one.partner_name) or self._by_folded.get(one.partner_name.casefold())
+            partner = named or one.partner  # it may have been renamed since
             return {direction or IN: partner} if partner else {}
         ways = [direction] if direction else [IN, OUT]
         return {way: found for way in ways if (found := self._identifiers.partner(one.clues[way], one.call.start))}

@@ -29,6 +29,8 @@ class Call(NamedTuple):
     answered: bool
     ported: bool
     announcement: bool
+    # Only the seconds that came after the rest of the call was billed.
+    remainder: bool
 
 
 class Terms(NamedTuple):
@@ -130,7 +132,7 @@ def rate_call(call: Call, partner: PartnerTerms, tariffs: Tariffs) -> Outcome:
         return Outcome(Code.DIRECT_CONTRACT.value, f"{partner.name!r} bills the callers itself.")
     if not call.answered or call.announcement:
         return _ANNOUNCED if call.announcement else _UNANSWERED
-    if call.seconds <= terms.free_seconds:
+    if call.seconds <= terms.free_seconds and not call.remainder:
         return Outcome(Code.TOLL_FREE_BOUND.value, f"The call is no longer than {terms.free_seconds} seconds.")
     if not (called := tariffs.dialling.international(call.called)):
         reason = f"The called number {call.called!r} fits no dialling rule."

@@ -64,7 +64,6 @@ def make_rows(text="<b>Telco</b>"):
     rate_all_calls()
     for model in models.Partner, models.OriginGroup, models.PrefixTable, models.Facility:
         model.objects.update(name=text)
-    models.PartnerCall.objects.filter(partner_name="Telco").update(partner_name=text)
     partner = models.Partner.objects.get()
     issue_statement(None, partner, JANUARY)
     listed = Listed(2, text, "02079460000", int(local(PEAK).timestamp()), 90)

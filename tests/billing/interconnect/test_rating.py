@@ -9,6 +9,7 @@ from billing.interconnect import desk, tariffer
 from billing.interconnect.explanation import explain
 from billing.interconnect.models import OriginPrefix, PartnerCall
 from billing.interconnect.rules.numbers import Dialling, DiallingRule, last_digits
+from billing.interconnect.settling import issue_statement
 from billing.interconnect.statement import month_of
 from billing.interconnect.tariffer import rate_all_calls
 from billing.rating.tariff_snapshot import current_tariffs
@@ -245,6 +246,20 @@ def test_each_reject_names_its_cause_and_is_billed_once_mended(rate, load):
     desk.rerate_calls(None, date(2024, 1, 1))
     assert stored() == [1, -2, 1, 1, 460, 1, 1, 1, 1]
     assert sum(count for (count,) in settlement("calls")) == 7 + 1
+
+
+def test_a_renamed_partner_keeps_its_listed_calls(rate, partner):
+    rate(call())
+    partner.name = "Merged"
+    partner.save()
+    issue_statement(None, partner, JANUARY)
+    assert settlement("partner", "seconds") == [("Merged", 60)]
+
+
+def test_a_corrected_length_answers_a_call_that_has_no_sip_code(rate):
+    assert statuses(rate(call(0), call(0, sip_code=486))) == [400, 400]
+    desk.correct_calls(None, PartnerCall.objects.all(), "The switch lost their lengths", seconds=60)
+    assert stored() == [1, 400]
 
 
 def test_a_call_that_breaks_rating_leaves_its_batch_alone(rate, monkeypatch):

@@ -79,6 +79,8 @@ def test_partial_records_are_billed_once_and_whole_in_any_order(partner):
 
 
 def test_a_live_call_waits_and_a_late_stop_adds_its_remainder(partner):
+    # The remainder is no short call.
+    partner.agreements.update(free_seconds=50)
     store(request(START, 0, 0), request(INTERIM, 1, 300), now=T + 300)
     assert billed() == []
     pass_time(T + 10_000)
