@@ -98,11 +98,11 @@ def media_days(partner: Partner, since: datetime, until: datetime) -> list[Media
     hours = partner.hours.filter(hour__gte=since, hour__lt=until, measured__gt=0).annotate(day=TruncDate("hour"))
     days = [MediaDay(*row) for row in hours.values_list("day").annotate(Sum("measured"), Sum("poor_media")).order_by()]
     first, end = localdate(since), localdate(until)
-    for direction, rows in partner.matchings.filter(month__range=(first.replace(day=1), end)).values_list(
-        "direction", "media"
-    ):
+    matchings = partner.matchings.filter(month__range=(first.replace(day=1), end))
+    for month, direction, rows in matchings.values_list("month", "direction", "media"):
         listed = (MediaDay(date.fromisoformat(day), measured, poor, direction) for day, measured, poor in rows)
-        days += (one for one in listed if first <= one.day < end)
+        # A list can reach into another month, whose own list speaks for those days.
+        days += (one for one in listed if first <= one.day < end and one.day.replace(day=1) == month)
     return sorted(days)
 
 

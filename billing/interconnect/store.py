@@ -22,7 +22,6 @@ Calls = QuerySet[PartnerCall]
 # Sent after a commit that left calls with status 0.
 calls_waiting = Signal()
 
-YEARS = range(1971, 2200)
 _COLUMNS = {
     **dict.fromkeys(("reference", "partner_name", "direction", "calling", "called"), "varchar"),
     "start": "timestamptz",

@@ -10,8 +10,8 @@ from django.db import models
 
 from billing.interconnect import models as voice
 from billing.interconnect.models.calls import LONGEST_CALL
-from billing.interconnect.models.fields import direction
-from billing.interconnect.store import YEARS, NewCall, announce_waiting, store_calls
+from billing.interconnect.models.fields import YEARS, direction
+from billing.interconnect.store import NewCall, announce_waiting, store_calls
 from billing.tables.cells import CellReader, Field, Values
 from billing.tables.keyed import KeyedTable
 from billing.tables.sheets import Batch, Sheet

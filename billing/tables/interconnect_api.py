@@ -16,8 +16,8 @@ from billing.core.models import Job
 from billing.interconnect.api.statements import PartnerMonthSerializer
 from billing.interconnect.matching import MOST_SHIFT, MOST_TOLERANCE, Scope
 from billing.interconnect.models import PartnerCall
-from billing.interconnect.models.fields import DIRECTIONS
-from billing.interconnect.store import YEARS, NewCall, store_batch
+from billing.interconnect.models.fields import DIRECTIONS, YEARS
+from billing.interconnect.store import NewCall, store_batch
 from billing.tables import uploading
 from billing.tables.call_lists import CALL_LIST, start_matching
 from billing.tables.encodings import known_encoding

@@ -14,8 +14,8 @@ from billing.core.api.serializers import RowSerializer, StampedSerializer, Stric
 from billing.core.api.views import Editable, Resource, operation
 from billing.interconnect import models
 from billing.interconnect.exposure import Exposure, exposure_of
+from billing.interconnect.models.fields import YEARS
 from billing.interconnect.quality import Availability, Timing, availability_of, media_days, timing_of
-from billing.interconnect.store import YEARS
 
 DATES = "valid_from valid_to"
 

@@ -13,6 +13,7 @@ from billing.interconnect.rules.numbers import MOST_DIGITS
 from billing.interconnect.rules.rating import IN, OUT
 
 DIRECTIONS = {IN: "in", OUT: "out"}
+YEARS = range(1971, 2200)
 
 
 def direction(**options: Any) -> Any:
@@ -43,6 +44,13 @@ def clean_digits(row: models.Model, *names: str) -> None:
         setattr(row, name, digits)
 
 
+def check_years(row: models.Model, *names: str) -> None:
+    """Deadlines are counted on from these, and must stay within the calendar."""
+    for name in names:
+        if (at := getattr(row, name)) and at.year not in YEARS:
+            raise ValidationError({name: "It must lie between 1971 and 2199."})
+
+
 def check_month(month: date | None) -> None:
-    if month and (month.day != 1 or not 1970 < month.year < 2200):
+    if month and (month.day != 1 or month.year not in YEARS):
         raise ValidationError({"month": "Give a month from 1971 to 2199, or its first day."})

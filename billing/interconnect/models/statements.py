@@ -104,6 +104,7 @@ class PartnerTotal(models.Model):
 
     def clean(self) -> None:
         fields.check_month(self.month)
+        fields.check_years(self, "received", "decided")
         if (self.agreed_minutes is None) != (self.decided is None):
             raise ValidationError({"decided": "A decision needs both its day and the agreed minutes."})
         if self.agreed_amount is not None and self.agreed_minutes is None:

@@ -81,8 +81,7 @@ class Incident(models.Model):
         return f"{self.partner}, {timezone.localtime(self.start):%Y-%m-%d %H:%M}"
 
     def clean(self) -> None:
-        if self.start and not 1970 < self.start.year < 2200:
-            raise ValidationError({"start": "It must lie between 1971 and 2199."})
+        fields.check_years(self, "start", "notified")
         if self.start and self.end and self.end < self.start:
             raise ValidationError({"end": "The repair cannot come before the start."})
         if self.start and self.notified and self.notified < self.start and self.severity != self.MAINTENANCE:

@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import date, timedelta
 
 import openpyxl
 import pytest
@@ -19,9 +19,9 @@ ANOTHER = "+12125550123"
 
 @pytest.fixture
 def match(partner, tmp_path):
-    def run(content, **scope):
+    def run(content, month=JANUARY, **scope):
         (path := tmp_path / "theirs.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return match_file(None, Scope(partner, JANUARY, "in", **scope), path, Options())
+        return match_file(None, Scope(partner, month, "in", **scope), path, Options())
 
     return run
 
@@ -104,8 +104,9 @@ def test_a_bad_list_leaves_the_last_matching(match, content, cause):
     assert list(Mismatch.objects.values_list("their_seconds", flat=True)) == [7]
 
 
-def test_media_figures_in_the_list_raise_a_warning(match, partner):
-    match("called,start,seconds,loss in\n1,2026-01-05,7,0.1\n1,2026-01-06,7,0.11\n1,2026-01-06,7,")
+def test_media_figures_in_the_list_raise_one_warning(match, partner):
+    for month in date(2025, 12, 1), JANUARY:
+        match("called,start,seconds,loss in\n1,2026-01-05,7,0.1\n1,2026-01-06,7,0.11\n1,2026-01-06,7,", month)
     watch_partner(partner, local("2026-01-07"))
     assert [one.message for one in partner.notices.filter(level="quality")] == [
         "On 2026-01-06, 1 of 1 calls in the partner's list missed a media limit."

@@ -87,6 +87,13 @@ def test_minutes_that_we_have_no_calls_for_need_an_agreed_amount(partner, load):
     assert sides_of(month_of(partner, JANUARY))[0].due == Decimal("150.40")
 
 
+@pytest.mark.parametrize("days", ["9999-12-31,2026-02-19", "2026-02-07,9999-12-31"])
+def test_a_total_s_days_must_leave_room_for_deadlines(partner, load, days):
+    header = "partner,month,direction,minutes,agreed_minutes,received,decided"
+    with pytest.raises(Refusal, match="between 1971 and 2199"):
+        load(partner_totals=f"{header}\n{PARTNER},2026-01,in,5,5,{days}")
+
+
 def test_line_and_port_fees(partner, load):
     load(
         lines_and_ports=f"""partner,name,kind,provided_by,from,to
