@@ -132,7 +132,7 @@ class _Batch:
             call.due = now + silence_seconds if call.state == kinds.LIVE else None
 
     def write(self) -> None:
-        for call, _, _ in self._parts:
+        for call in {call.id: call for call, _, _ in self._parts if call.id}.values():
             self.values |= beginnings.recall(call)
         needed = {
             (call.session, number)
@@ -145,10 +145,11 @@ class _Batch:
             numbers = [step.number for step in part.steps]
             first, *held = (self.values[call.session, number] for number in (progress.lowest, *numbers))
             self._records.append(NewRecord(call, numbers, part.opened, part_values(part, progress, first, held)))
-        begun = [(call, call.progress.lowest) for call in self._calls if call.progress and not call.id]
+        new = [call for call in self._calls if not call.id]
         store.write_calls(self._calls)
-        for call, number in begun:
-            beginnings.keep(call, number, self.values[call.session, number])
+        for call in new:
+            if call.progress and call.state == kinds.LIVE:
+                beginnings.keep(call, call.progress.lowest, self.values[call.session, call.progress.lowest])
         for call in self._calls:
             if call.state != kinds.LIVE:
                 beginnings.forget(call)

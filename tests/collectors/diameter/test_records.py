@@ -160,6 +160,13 @@ def test_a_record_is_the_same_whether_its_start_came_in_its_batch_or_earlier(che
     assert len(together) == 2
 
 
+def test_a_call_that_ends_in_its_first_batch_pushes_no_live_call_s_start_out(checked, monkeypatch):
+    monkeypatch.setattr(beginnings, "MOST_CALLS", 1)
+    beginnings._kept.clear()
+    store(acr(START, call="live"), *long_call())
+    assert [pk for pk, _ in beginnings._kept] == [Call.objects.get(state="live").pk]
+
+
 @given(st.permutations(range(6)), st.integers(1, 6), st.lists(st.sampled_from(["", "gap", "silent"]), min_size=6))
 def test_records_hold_each_request_once_and_add_up_to_the_call(order, arrived, waits):
     progress, found = Progress(), []
