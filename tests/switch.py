@@ -24,8 +24,8 @@ class Switch:
         )
         self.show({})
 
-    def show(self, ports, bits=64):
-        """Ports by name, as (ifIndex, out octets). In octets are a tenth of those."""
+    def show(self, ports, bits=64, more=()):
+        """Ports by name, as (ifIndex, out octets). In octets are a tenth of those. `more` sets columns of each."""
         objects = {}
         for name, (index, sent) in ports.items():
             row = {f"{IF}.2": ("string", f"Long {name}"), f"{IFX}.1": ("string", name), f"{IFX}.15": ("gauge", 10_000)}
@@ -36,7 +36,7 @@ class Switch:
             }
             if bits == 64:
                 row |= {f"{IFX}.6": ("counter64", sent // 10), f"{IFX}.10": ("counter64", sent)}
-            objects |= {f"{column}.{index}": value for column, value in row.items()}
+            objects |= {f"{column}.{index}": value for column, value in (row | dict(more)).items()}
         # In one step, since a poll may be under way.
         (self.folder / "draft.json").write_text(json.dumps(objects))
         (self.folder / "draft.json").rename(self.folder / "objects.json")

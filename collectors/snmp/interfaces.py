@@ -93,13 +93,13 @@ async def _read_counters(agent: Agent, places: Mapping[str, Place], bits: int) -
         for name, place in chunk:
             if _text(values.get((*_naming(place), place.if_index))).casefold() != name.casefold():
                 continue
-            row = {column: _number(values.get((*column, place.if_index))) for column in columns}
-            sent, received = row[counters[0]], row[counters[1]]
-            if sent is None or received is None:
+            row = {column: values.get((*column, place.if_index)) for column in columns}
+            in_octets, out_octets = (_number(row[column], 64) for column in counters)
+            if in_octets is None or out_octets is None:
                 results[name] = "The interface has no octet counters."
                 continue
-            rest = row[DISCONTINUITY] or 0, _speed(row[HIGH_SPEED], row.get(SPEED))
-            reading = Reading(at, _number(values.get(SYS_UPTIME)), place.if_index, bits, sent, received, *rest)
+            rest = _number(row[DISCONTINUITY]) or 0, _speed(row[HIGH_SPEED], row.get(SPEED))
+            reading = Reading(at, _number(values.get(SYS_UPTIME)), place.if_index, bits, in_octets, out_octets, *rest)
             results[name] = Found(place, reading)
     return results
 
@@ -113,7 +113,7 @@ async def list_interfaces(agent: Agent) -> list[Interface]:
             name=_text(table[NAME].get(index)),
             description=_text(table[DESCR].get(index)),
             alias=_text(table[ALIAS].get(index)),
-            speed=_speed(_number(table[HIGH_SPEED].get(index)), _number(table[SPEED].get(index))),
+            speed=_speed(table[HIGH_SPEED].get(index), table[SPEED].get(index)),
             bits=64 if index in table[IN_64] else 32,
         )
         for index in sorted({*table[DESCR], *table[NAME]})
@@ -140,7 +140,8 @@ def _naming(place: Place) -> Oid:
     return DESCR if place.by_description else NAME
 
 
-def _speed(megabits: int | None, bits: int | None) -> int:
+def _speed(high_speed: Value | None, speed: Value | None) -> int:
+    megabits, bits = _number(high_speed), _number(speed)
     return megabits * 10**6 if megabits else bits if bits and bits != FULL_GAUGE else 0
 
 
@@ -148,5 +149,6 @@ def _text(value: Value | None) -> str:
     return text(value).strip() if isinstance(value, bytes) else ""
 
 
-def _number(value: Value | None) -> int | None:
-    return value if isinstance(value, int) and value >= 0 else None
+def _number(value: Value | None, bits: int = 32) -> int | None:
+    """An agent may answer with a wider type than the MIB's, which its column could not store."""
+    return value if isinstance(value, int) and 0 <= value < 2**bits else None

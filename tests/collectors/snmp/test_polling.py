@@ -17,7 +17,7 @@ from collectors.snmp.poller import poll_all
 from collectors.snmp.store import store_polls
 from tests.installation import wait_for
 from tests.results import amounts, statuses, tallies
-from tests.switch import Switch
+from tests.switch import IFX, Switch
 from tests.tables import FLOW_OPERATOR
 
 HEADER = "name,address,snmp_port,snmp_version,snmp_community,snmp_user,snmp_auth,snmp_auth_key,snmp_privacy_key"
@@ -99,6 +99,12 @@ def test_more_than_the_port_can_carry_is_a_reject(switch, load):
     for sent in (10, 10**13, 10**13 + 10):
         poll(switch, {"ge-1": (1, sent)})
     assert statuses() == [-21, 1]
+
+
+def test_a_speed_or_a_time_too_large_for_its_type_is_left_out(switch, load):
+    load(**switch.tables("2c"))
+    absurd = dict.fromkeys((f"{IFX}.15", f"{IFX}.19"), ("counter64", 2**63))
+    assert [poll(switch, {"ge-1": (1, sent)}, more=absurd) for sent in (1000, 3000)] == [[], [2000]]
 
 
 def test_a_dead_device_delays_no_other(switch, load):
