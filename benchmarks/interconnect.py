@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from benchmarks.loading import timed, write
+from benchmarks.loading import copy_file, timed, write
 from tests.installation import Installation
 
 PARTNER, MONTH = "Example Partner", datetime.fromisoformat("2026-01-01")
@@ -60,9 +60,7 @@ def timed_peer(ounce: Installation, statement: str, listed: Path | None = None) 
         began = time.perf_counter()
         if listed:
             database.execute("CREATE TEMP TABLE file (calling text, called text, start timestamptz, length interval)")
-            with database.cursor().copy("COPY file FROM STDIN (FORMAT csv, HEADER)") as copy, listed.open("rb") as file:
-                while chunk := file.read(2**20):
-                    copy.write(chunk)
+            copy_file(database, listed)
             database.execute(
                 "CREATE TEMP VIEW theirs AS SELECT *, extract(epoch FROM length)::int AS seconds FROM file"
             )

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import psycopg
+
 from benchmarks.processes import finish
 from tests.installation import Installation
 from tests.tables import USAGE_HEADER
@@ -72,15 +74,20 @@ def timed(ounce: Installation, *arguments: str) -> tuple[float, float]:
     return time.perf_counter() - began, peak
 
 
+def copy_file(database: psycopg.Connection, path: Path) -> None:
+    """Into the table `file`."""
+    with database.cursor().copy("COPY file FROM STDIN (FORMAT csv, HEADER)") as copy, path.open("rb") as file:
+        while chunk := file.read(2**20):
+            copy.write(chunk)
+
+
 def timed_copy(ounce: Installation, stored: str, case: Case, path: Path) -> float:
     columns = ", ".join(f'"{name}" text' for name in case.header.split(","))
     with ounce.connect() as database:
         database.execute(f"CREATE TABLE peer (LIKE {stored} INCLUDING ALL); CREATE TEMP TABLE file ({columns})")
         database.execute("CHECKPOINT")
         began = time.perf_counter()
-        with database.cursor().copy("COPY file FROM STDIN (FORMAT csv, HEADER)") as copy, path.open("rb") as file:
-            while chunk := file.read(2**20):
-                copy.write(chunk)
+        copy_file(database, path)
         database.execute(f"INSERT INTO peer {case.peer}")
         return time.perf_counter() - began
 
