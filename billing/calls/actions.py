@@ -8,8 +8,8 @@ from django.contrib.auth.models import User
 from django.db import transaction
 
 from billing.calls.gateway.contents import write_contents
-from billing.calls.gateway.filing import last_record, locked_position
-from billing.calls.models import CdrFile, Stream
+from billing.calls.gateway.filing import locked_position
+from billing.calls.models import CdrFile, Stream, last_record
 from billing.core.errors import Refusal
 from billing.core.models import audit
 

@@ -14,6 +14,7 @@ from django.utils.translation import gettext_lazy as _
 from billing.calls import file_pages  # noqa: F401 (it registers its pages)
 from billing.calls.cdr.records import outline, shown
 from billing.calls.display import request_lines
+from billing.calls.kinds import ANSWERED
 from billing.calls.models import Call, Fault, Filing, Peer, Record
 from billing.calls.models.peers import PEER_STATES
 from billing.core.lists import WordsFilter
@@ -76,7 +77,7 @@ class CallPage(ReadOnlyPage):
 
     @admin.display(description=_("Duration"))
     def duration(self, call: Call) -> str:
-        return str(timedelta(seconds=call.seconds)) if call.outcome == "answered" else ""
+        return str(timedelta(seconds=call.seconds)) if call.outcome == ANSWERED else ""
 
     @admin.display(description=_("State"))
     def remark(self, call: Call) -> str:

@@ -6,8 +6,7 @@ from django.db.models import Exists, Min, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
 
 from billing.calls import kinds
-from billing.calls.gateway.filing import last_record
-from billing.calls.models import Call, CdrFile, Fault, Filing, Record, Stream
+from billing.calls.models import Call, CdrFile, Fault, Filing, Record, Stream, last_record
 from billing.core.dropping import Old, by_row
 
 

@@ -104,10 +104,8 @@ def exposure_of(partner: Partner, now: datetime) -> Exposure:
     this_month = today.replace(day=1)
     if not (agreement := partner.agreement_at(now)):
         raise Refusal(f"No agreement with {partner.name!r} is in force today.")
-    real, sent = (
-        _real(partner, this_month, agreement.guarantee_months),
-        defaultdict[date, dict[date, list[Volume]]](dict),
-    )
+    real = _real(partner, this_month, agreement.guarantee_months)
+    sent: dict[date, dict[date, list[Volume]]] = defaultdict(dict)
     for one in partner.forecasts.filter(sent__lte=today).order_by("sent"):
         sent[one.sent].setdefault(one.month, []).append(
             Volume("", one.origin_group_id, None, False, Decimal(one.minutes))

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
-from django.db.models import Max
 from django.db.models.fields.json import KeyTransform
 from django.utils.timezone import localdate
 
@@ -31,10 +30,6 @@ _WAYS = {0: IN, 1: OUT}
 _BY_ROLE = {0: OUT, 1: IN}
 _Q850 = re.compile(r"Q\.850\s*;\s*cause\s*=\s*(\d{1,3})", re.IGNORECASE)
 _DESCRIPTION = "calling", "called", "sip_code", "isup_cause", "ported", "icid", "depth", "clues"
-
-
-def last_record() -> int:
-    return int(Record.objects.aggregate(last=Max("id", default=0))["last"])
 
 
 def last_taken() -> int:

@@ -20,7 +20,7 @@ from billing.interconnect.models import Matching, Mismatch, Partner, PartnerCall
 from billing.interconnect.rules.matching import Entry, Pair, pair_up
 from billing.interconnect.rules.numbers import last_digits
 from billing.interconnect.rules.quality import MEDIA, MediaLimits
-from billing.interconnect.tariffer import Epoch
+from billing.interconnect.store import Epoch
 from billing.usage.codes import Code
 
 Kind = Mismatch.Kind
@@ -110,18 +110,14 @@ def match_list(
         for part in _parts(_mismatches(pair_up(_sorted_entries(count), tolerance), matching)):
             _copy("mismatch", part)
         for earlier in Matching.objects.filter(**same):
-            forget_matching(earlier)
+            earlier.mismatches.all().delete()
+            earlier.delete()
         matching.remarks = "\n".join(remarks)
         matching.save()
         cursor.execute("ANALYZE entry, mismatch")
         cursor.execute(_KEEP, {"matching": matching.pk})
         audit(user, "call_list.matched", matching=str(matching), file=matching.name, mismatches=cursor.rowcount)
     return matching
-
-
-def forget_matching(matching: Matching) -> None:
-    matching.mismatches.all().delete()
-    matching.delete()
 
 
 def _parts(rows: Iterator[Any]) -> Iterator[list[Any]]:
@@ -194,6 +190,12 @@ def _mismatches(pairs: Iterable[Pair], matching: Matching) -> Iterator[tuple[str
         day[:] = day[0] + 1, day[1] + claimed - billed
         yield kind.value, our.id if our else None, their.id if their else None, claimed - billed
     matching.days = [[*key, *figures] for key, figures in sorted(days.items())]
-    matching.clock_offset = next(
-        islice(Counter(dict(sorted(offsets.items()))).elements(), offsets.total() // 2, None), None
-    )
+    matching.clock_offset = _median(offsets)
+
+
+def _median(counts: Counter[int]) -> int | None:
+    to_pass = counts.total() // 2
+    for value, count in sorted(counts.items()):
+        if (to_pass := to_pass - count) < 0:
+            return value
+    return None

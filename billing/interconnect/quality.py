@@ -19,7 +19,7 @@ from billing.interconnect.models import Agreement, Incident, Partner, PartnerCal
 from billing.interconnect.rules import faults
 from billing.interconnect.rules.faults import HOUR
 from billing.interconnect.rules.quality import MEDIA, Counts, Ending, MediaLimits, parse_codes
-from billing.interconnect.tariffer import Epoch
+from billing.interconnect.store import Epoch
 from billing.usage.codes import Code
 
 COUNTED = [*Counts.__dataclass_fields__, "measured", "poor_media"]
@@ -155,8 +155,6 @@ def availability_of(partner: Partner, year: int, now: datetime) -> Availability:
         spans[one.severity == Incident.MAINTENANCE].append(
             (seconds(one.start), seconds(one.end) if one.end else FOREVER)
         )
-    outage, allowed = (
-        faults.outage_seconds(spans[False], spans[True], start, end),
-        terms_on(partner, moment(end - 1)).outage_hours,
-    )
+    outage = faults.outage_seconds(spans[False], spans[True], start, end)
+    allowed = terms_on(partner, moment(end - 1)).outage_hours
     return Availability(year, end - start, outage, faults.availability(outage, end - start), allowed)

@@ -131,19 +131,9 @@ def quality_rows(month: date | None) -> Rows:
 def call_rows(month: date | None) -> Rows:
     calls = PartnerCall.objects.filter(month=month) if month else PartnerCall.objects.all()
     rows = calls.order_by("start", "id").values_list(
-        *(
-            "reference",
-            "icid",
-            "partner__name",
-            "direction",
-            "calling",
-            "called",
-            "start",
-            "seconds",
-            "status",
-            "reason",
-        ),
-        *("month", "origin_group__name", "time_class__name", "price_row__per_minute", "transit_row__per_minute", "id"),
+        *("reference", "icid", "partner__name", "direction", "calling", "called", "start", "seconds"),
+        *("status", "reason", "month", "origin_group__name", "time_class__name"),
+        *("price_row__per_minute", "transit_row__per_minute", "id"),
     )
     return ([*row[:10], f"{row[10]:%Y-%m}", *row[11:]] for row in rows.iterator(10_000))
 

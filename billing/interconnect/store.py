@@ -1,4 +1,4 @@
-"""The way in for listed calls, and what every writer of calls shares."""
+"""The way in for listed calls, and what the readers and writers of calls share."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from django.contrib.auth.models import User
 from django.db import connection, transaction
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import BigIntegerField, Exists, Func, OuterRef, QuerySet
 from django.dispatch import Signal
 
 from billing.core.bulk import array_of, copy_rows, ensure_partitions
@@ -33,6 +33,11 @@ _COLUMNS = {
     "answered": "bool",
     "month": "date",
 }
+
+
+class Epoch(Func):
+    template = "extract(epoch FROM %(expressions)s)::int8"
+    output_field = BigIntegerField()
 
 
 class NewCall(NamedTuple):

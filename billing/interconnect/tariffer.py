@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import xxhash
 from django.db import connection, transaction
-from django.db.models import BigIntegerField, Func, Max
+from django.db.models import Max
 
+from billing.calls.models import last_record
 from billing.core.bulk import columns_of
 from billing.core.locks import lock_if_free
 from billing.core.progress import progress_bar
@@ -19,7 +20,7 @@ from billing.interconnect.models import PartnerCall, has_partners
 from billing.interconnect.rules.borders import Clues, Identifiers, Sibling, duplicates, stays_inside
 from billing.interconnect.rules.rating import IN, OUT, Call, Outcome, Tariffs, rate_call, reject
 from billing.interconnect.snapshot import current_identifiers, current_tariffs
-from billing.interconnect.store import Calls, lock_statements
+from billing.interconnect.store import Calls, Epoch, lock_statements
 from billing.usage.codes import Code
 from billing.usage.models import SetBy
 
@@ -44,11 +45,6 @@ _UPDATE = f"""
     UPDATE interconnect_partnercall AS old SET {", ".join(f"{name} = new.{name}" for name in list(_STORED)[2:])}
     FROM unnest({", ".join(f"%s::{kind}[]" for kind in _STORED.values())}) AS new({", ".join(_STORED)})
     WHERE old.id = new.id AND old.month = new.month AND old.id BETWEEN %s AND %s"""
-
-
-class Epoch(Func):
-    template = "extract(epoch FROM %(expressions)s)::int8"
-    output_field = BigIntegerField()
 
 
 class Waiting(NamedTuple):
@@ -187,7 +183,7 @@ def _write(judged: Iterable[tuple[Waiting, Verdict]], tariffs: Tariffs) -> None:
 def rate_all_calls() -> int:
     """Return once every call that is recorded or waits now has a status, whoever gave it. Returns how many waited."""
     waiting, done = PartnerCall.objects.filter(status=Code.STATUS_NEW), 0
-    recorded, before = intake.last_record() if has_partners() else 0, _last_id()
+    recorded, before = last_record() if has_partners() else 0, _last_id()
     with progress_bar("Rating calls", total := waiting.count(), " calls") as bar:
 
         def work() -> None:

@@ -115,7 +115,8 @@ class Connection(asyncio.Protocol):
         found = await self._collector.admit(self, message.first("Origin-Host"))
         self._greeting = None
         if isinstance(found, Problem):
-            self._refuse(message, found, UNKNOWN_PEER if found.result == messages.UNKNOWN_PEER else REFUSED_PEER, True)
+            fault = UNKNOWN_PEER if found.result == messages.UNKNOWN_PEER else REFUSED_PEER
+            self._refuse(message, found, fault, closing=True)
         elif problem := nothing_in_common(message):
             self._refuse(message, problem, REFUSED_PEER, closing=True)
         elif not self.ending:
@@ -128,7 +129,7 @@ class Connection(asyncio.Protocol):
         local = _plain(self._transport.get_extra_info("sockname")[0])
         self._voice = Voice(host, realm.encode() or peers_realm or host.encode(), local)
 
-    def _refuse(self, message: Message, problem: Problem, fault: str, closing: bool = False) -> None:
+    def _refuse(self, message: Message, problem: Problem, fault: str, *, closing: bool = False) -> None:
         said = f"{problem.result}: {problem.text}"
         self._collector.note(fault, self.peer.origin_host if self.peer else self.address, f"Refused with {said}.")
         if problem.result == messages.UNKNOWN_PEER:

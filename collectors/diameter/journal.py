@@ -23,6 +23,7 @@ class Entries(NamedTuple):
     closed: dict[int, Connection]
 
     def save(self) -> bool:
+        """Always True, where the collector gets None for a database that failed."""
         if not (self.faults or self.links):
             return True
         with transaction.atomic():

@@ -8,12 +8,12 @@ from django.db.models import Count, Max, Min, Sum
 from django.utils import timezone
 
 from aggregator.models import Segment, Spool
-from billing.calls.models import CdrFile, Record
+from billing.calls.models import CdrFile, Record, last_record
 from billing.core.clock import moment, next_month
 from billing.core.lists import rough_count
 from billing.core.models import Job
 from billing.core.zone import local_clock
-from billing.interconnect.intake import last_record, last_taken
+from billing.interconnect.intake import last_taken
 from billing.interconnect.models import PartnerCall
 from billing.interconnect.models.partners import has_partners
 from billing.invoicing.survey import earliest_usage, first_open_month

@@ -11,9 +11,8 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from billing.calls.models import Link, Peer
+from billing.calls.models import Link, Peer, last_record
 from billing.core.models import Alarm
-from billing.interconnect.intake import last_record
 from billing.interconnect.models import PartnerCall
 from billing.network.models import UnknownSender
 from billing.rating.ledger import LOSSES

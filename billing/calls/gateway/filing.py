@@ -3,23 +3,19 @@
 from datetime import datetime, timedelta
 
 from django.db import transaction
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from billing.calls import kinds
 from billing.calls.cdr import layout
 from billing.calls.faults import log_fault
 from billing.calls.gateway.contents import Encoder
-from billing.calls.models import CdrFile, Filing, Record, RoutingRule, Stream, StreamPosition
+from billing.calls.models import CdrFile, Filing, Record, RoutingRule, Stream, StreamPosition, last_record
 from billing.core.bulk import copy_rows
 
 AT_ONCE = 2000
 SHORTENED = "Call record shortened"
 _PARTNER_NAMES = "originating_ioi", "terminating_ioi", "incoming_trunk", "outgoing_trunk", "neighbour"
-
-
-def last_record() -> int:
-    return Record.objects.aggregate(last=Max("id"))["last"] or 0
 
 
 def routed_to(stream: Stream) -> QuerySet[Record]:

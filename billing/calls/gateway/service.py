@@ -13,8 +13,8 @@ from django.utils import timezone
 
 from billing.calls.faults import log_fault
 from billing.calls.gateway import pull, push, shelf
-from billing.calls.gateway.filing import AT_ONCE, file_records, last_record
-from billing.calls.models import Stream, StreamPosition
+from billing.calls.gateway.filing import AT_ONCE, file_records
+from billing.calls.models import Stream, StreamPosition, last_record
 from billing.core.changes import stamp_of
 from billing.core.errors import Refusal
 from billing.core.progress import progress_bar

@@ -1,4 +1,4 @@
-from billing.calls.models.calls import Call, Record, Request
+from billing.calls.models.calls import Call, Record, Request, last_record
 from billing.calls.models.files import CdrFile, Filing, RoutingRule, Stream, StreamPosition
 from billing.calls.models.peers import Fault, Link, Peer
 
@@ -14,4 +14,5 @@ __all__ = [
     "RoutingRule",
     "Stream",
     "StreamPosition",
+    "last_record",
 ]

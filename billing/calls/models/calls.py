@@ -116,3 +116,7 @@ class Record(models.Model):
 
     def __str__(self) -> str:
         return f"{self.record_type} {self.pk}"
+
+
+def last_record() -> int:
+    return int(Record.objects.aggregate(last=models.Max("id", default=0))["last"])

@@ -45,7 +45,7 @@ class Mismatch(models.Model):
         LENGTH = "length", "Of another length"
         UNBILLED = "unbilled", "Ours, but not on this statement"
 
-    # Matchings are replaced by SQL, since Django would read every row to delete it.
+    # Whoever replaces a matching deletes these first, in one statement.
     matching = models.ForeignKey(Matching, models.DO_NOTHING, db_constraint=False, related_name="mismatches")
     kind = models.CharField(max_length=10, choices=Kind)
     call = models.BigIntegerField("our call", null=True)

@@ -20,6 +20,7 @@ from billing.interconnect.pages import call_actions
 from billing.interconnect.pages.statements import statement_url
 from billing.interconnect.rules.numbers import last_digits
 from billing.interconnect.rules.quality import MEDIA
+from billing.interconnect.rules.rating import OUT
 from billing.interconnect.store import Calls
 from billing.rating.desk_page import Choices, DeskPage
 from billing.rating.scale_pages import filtered_editor
@@ -130,7 +131,7 @@ def _fix_url(call: PartnerCall, back: str) -> str | None:
         case Code.NO_PREFIX if call.agreement:
             return add("originprefix", prefix_table=call.agreement.prefix_table_id, prefix=trace.caller[:3])
         case Code.NO_PREFIX:
-            return add("numberrange", prefix=trace.called[:5], partner=call.direction == "out" and call.partner_id)
+            return add("numberrange", prefix=trace.called[:5], partner=call.direction == OUT and call.partner_id)
         case Code.PRICE_ERROR if version := version_in_force(CallPriceRow.SCALE, call.start):
             return filtered_editor(version, {"origin_group": call.origin_group_id})
         case Code.PRICE_ERROR:
