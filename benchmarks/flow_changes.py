@@ -19,7 +19,7 @@ from billing.network.models import Nas
 from billing.subscribers.models import Address, Lease, Subscription
 from collectors.netflow.datagram import Datagram
 from collectors.netflow.spool import now_ms, spool_capture
-from ounce.management.base import aggregator_setup
+from ounce.spool import aggregator_setup
 
 ROUNDS = 3
 # The upper half of the subscribers give up their fixed addresses for leases of the same ones.

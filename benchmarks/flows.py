@@ -30,7 +30,7 @@ PEERS = ["nfdump", "pmacct"]
 LEAST_RATIO, MOST_MB, MOST_COST = 2.5, 1000, {"ipv6": 3, "million": 1.5}
 # What `ounce rate` does before it rates.
 FLUSH = (
-    "from aggregator.service import aggregate_all; from ounce.management.base import aggregator_setup; "
+    "from aggregator.service import aggregate_all; from ounce.spool import aggregator_setup; "
     "aggregate_all(aggregator_setup())"
 )
 READ_PROFILES = (

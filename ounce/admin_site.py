@@ -17,8 +17,8 @@ def admin_urls() -> list[URLPattern | URLResolver]:
     from billing.tables.exporting import export_urls
     from billing.tables.interconnect_pages import interconnect_urls
     from billing.tables.upload_pages import upload_urls
+    from ounce.pages.spool import spool_urls
     from ounce.pages.urls import page_urls
-    from ounce.spool_pages import spool_urls
 
     pages = [page for page in admin.site._registry.values() if isinstance(page, Page)]
     urls: list[URLPattern | URLResolver] = [

@@ -16,14 +16,10 @@ class OunceConfig(AppConfig):
         # Django makes each app's permissions in turn, so all exist only after the last.
         post_migrate.connect(add_roles, sender=[app for app in apps.get_app_configs() if app.models_module][-1])
         import_module("ounce.celery")
-        gather_usage.connect(_flush_spool)
+        gather_usage.connect(_gather_flows)
 
 
-def _flush_spool(month: date, **kwargs: Any) -> int:
-    from aggregator.hosts import gather_from_others
-    from aggregator.reading import find_spool
-    from aggregator.service import catch_up
-    from ounce.management.base import aggregator_setup
+def _gather_flows(month: date, **kwargs: Any) -> None:
+    from ounce.spool import gather_flows  # slow to import, and every command loads this module
 
-    gather_from_others(find_spool(aggregator_setup().folder), month)
-    return catch_up(aggregator_setup()).reclassed
+    gather_flows(month)

@@ -5,24 +5,23 @@ import io
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Any
 
 from django.core.management import BaseCommand
 from django.db.models import Count
 
-from aggregator.setup import Setup
 from billing.core.clock import seconds
 from billing.core.errors import Refusal
 from billing.core.zone import local_clock
 from billing.interconnect.models import Partner, PartnerCall
 from billing.tables.dates import Dates
+from billing.tables.encodings import known_encoding
 from billing.tables.problems import nearest
 from billing.tables.writing import write_csv
 from billing.usage.models import UsageRecord
-from collectors.processes import stop_on_signal as stop_on_signal
-from ounce import config, database
+from ounce import database
 
 _DJANGO_OPTIONS = {
     "--version",
@@ -59,10 +58,16 @@ class OunceCommand(BaseCommand):
         write_csv(self.stdout, columns, rows)
 
 
-def aggregator_setup() -> Setup:
-    settings = config.current()
-    limits = settings.flush_seconds, settings.flush_bytes, settings.spool_days, settings.spool_bytes
-    return Setup(settings.folder("spool"), settings.aggregator, *settings.netflow, *limits)
+def as_argument(read: Callable[[str], object]) -> Callable[[str], object]:
+    """argparse would put a message of its own in place of a ValueError's."""
+
+    def checked(text: str) -> object:
+        try:
+            return read(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
 
 
 def month_argument(text: str) -> date:
@@ -95,10 +100,19 @@ def partner_named(name: str) -> Partner:
     raise Refusal(f"There is no partner {name!r}{hint or '.'}")
 
 
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Those that settle a file which could be read two ways."""
+    add = parser.add_argument
+    add("--encoding", type=as_argument(known_encoding), help="for a file whose code page is unclear")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
+    add("--dates", choices=["dmy", "mdy"], help="the order, where 03/04/2026 is unclear")
+
+
 def rejects_left() -> str:
-    usage, calls = (
-        ", ".join(f"{count} {name} ({code})" for code, name, count in counts.order_by("-status"))
-        for model in (UsageRecord, PartnerCall)
-        for counts in [model.objects.filter(status__lt=0).values_list("status", "status__name").annotate(Count("id"))]
-    )
+    usage, calls = _rejects_of(UsageRecord), _rejects_of(PartnerCall)
     return f"Rejects: {usage or 'none'}." + (f" Rejected calls: {calls}." if calls else "")
+
+
+def _rejects_of(model: type[UsageRecord | PartnerCall]) -> str:
+    counts = model.objects.filter(status__lt=0).values_list("status", "status__name").annotate(Count("id"))
+    return ", ".join(f"{count} {name} ({code})" for code, name, count in counts.order_by("-status"))

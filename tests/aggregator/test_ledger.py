@@ -14,7 +14,6 @@ from billing.rating.ledger import EVER, read_ledger
 from billing.rating.tariffer import rate_all
 from billing.usage.actions import set_status, split_reject
 from billing.usage.models import Status, UsageRecord
-from ounce import spool_pages
 from tests import results
 from tests.access_server import STOP, report
 from tests.tables import MB, SOFIA, usage
@@ -121,7 +120,7 @@ def test_the_alarm_clears_once_the_day_balances(traffic):
 
 
 def test_pages_list_a_record_s_flows_and_aggregate_again(traffic, load, admin_client, monkeypatch):
-    monkeypatch.setattr(spool_pages, "aggregator_setup", lambda: traffic.setup)
+    monkeypatch.setattr("ounce.spool.aggregator_setup", lambda: traffic.setup)
     traffic.rate()
     flows = admin_client.post(reverse("record_flows", args=[UsageRecord.objects.get(status=1).pk])).url
     load(addresses="subscription,network\nbob,10.0.0.99")

@@ -18,7 +18,7 @@ from billing.invoicing.closing import close_month
 from billing.rating.ledger import EVER, read_ledger
 from billing.usage.actions import reprocess
 from billing.usage.models import UsageRecord
-from ounce.management.base import aggregator_setup
+from ounce.spool import aggregator_setup
 from tests import results
 
 FAR, JANUARY = "203.0.113.9", date(2026, 1, 1)

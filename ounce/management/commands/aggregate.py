@@ -1,8 +1,10 @@
 from typing import Any
 
 from aggregator.service import aggregate_forever
+from collectors.processes import stop_on_signal
 from ounce import health
-from ounce.management.base import OunceCommand, aggregator_setup, stop_on_signal
+from ounce.management.base import OunceCommand
+from ounce.spool import aggregator_setup
 
 
 class Command(OunceCommand):

@@ -3,9 +3,10 @@ from typing import Any
 from celery.beat import Scheduler
 from django.db import connection
 
+from collectors.processes import stop_on_signal
 from ounce import health
 from ounce.celery import app
-from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.management.base import OunceCommand
 
 
 class Command(OunceCommand):

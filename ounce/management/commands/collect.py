@@ -6,11 +6,12 @@ from django.db import connection
 from billing.core.errors import Refusal
 from billing.core.progress import progress_bar
 from collectors.diameter.server import Collector, Identity
+from collectors.processes import stop_on_signal
 from collectors.radius import server
 from collectors.sockets import bind_udp
 from ounce import config, database, health, voice
 from ounce.flow_collector import collect_flows
-from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.management.base import OunceCommand
 
 FAILURES_NAMED = 20
 

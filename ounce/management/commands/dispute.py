@@ -4,7 +4,8 @@ from typing import Any
 from aggregator.disputes import COLUMNS, subscriber_flows
 from billing.core.errors import Refusal
 from billing.subscribers.models import Subscription
-from ounce.management.base import OunceCommand, aggregator_setup, moment_argument
+from ounce.management.base import OunceCommand, moment_argument
+from ounce.spool import aggregator_setup
 
 
 class Command(OunceCommand):

@@ -5,8 +5,9 @@ from billing.calls.actions import close_file
 from billing.calls.gateway import pull, service
 from billing.calls.models import CdrFile, Stream
 from billing.core.errors import Refusal
+from collectors.processes import stop_on_signal
 from ounce import config, health, voice
-from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.management.base import OunceCommand
 
 
 class Command(OunceCommand):

@@ -1,5 +1,5 @@
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -7,22 +7,11 @@ from django.core.management import call_command
 
 from billing.core.errors import Refusal
 from billing.tables.catalogue import TABLES
-from billing.tables.encodings import known_encoding
 from billing.tables.finding import read_renaming
 from billing.tables.loading import try_loading
 from billing.tables.sheets import Options
 from collectors.radius.detail_entries import is_detail
-from ounce.management.base import OunceCommand
-
-
-def _argument(read: Callable[[str], object]) -> Callable[[str], object]:
-    def checked(text: str) -> object:
-        try:
-            return read(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return checked
+from ounce.management.base import OunceCommand, add_reading_options, as_argument
 
 
 class Command(OunceCommand):
@@ -33,14 +22,12 @@ class Command(OunceCommand):
         add("paths", nargs="+", type=Path, metavar="PATH")
         add("--dry-run", action="store_true", help="check and count, but change nothing")
         add("--table", choices=list(TABLES), metavar="TABLE", help="for a file that is not named after its table")
-        add("--encoding", type=_argument(known_encoding), help="for files whose code page is unclear")
-        add("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
-        add("--dates", choices=["dmy", "mdy"], help="the order, where 03/04/2026 is unclear")
+        add_reading_options(parser)
         add(
             "--column",
             action="append",
             default=[],
-            type=_argument(read_renaming),
+            type=as_argument(read_renaming),
             metavar="HEADING=COLUMN",
             help="read a heading of your own as this column; may be repeated",
         )

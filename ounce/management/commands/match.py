@@ -8,9 +8,8 @@ from billing.interconnect.matching import MOST_SHIFT, MOST_TOLERANCE, Scope, cau
 from billing.interconnect.models.fields import DIRECTIONS
 from billing.interconnect.report import MISMATCHES, mismatch_rows
 from billing.tables.call_lists import CALL_LIST, match_file
-from billing.tables.encodings import known_encoding
 from billing.tables.sheets import Options
-from ounce.management.base import OunceCommand, month_argument, partner_named
+from ounce.management.base import OunceCommand, add_reading_options, month_argument, partner_named
 
 
 class Command(OunceCommand):
@@ -24,9 +23,7 @@ class Command(OunceCommand):
         add("file", type=Path)
         add("--tolerance", type=int, metavar="SECONDS", help="between the clocks; the agreement's by default")
         add("--shift", type=int, default=0, metavar="SECONDS", help="to add to their times, for a list in another zone")
-        add("--encoding", help="for a file whose code page is unclear")
-        add("--decimal", choices=["point", "comma"], help="the decimal mark, where 1,234 is unclear")
-        add("--dates", choices=["dmy", "mdy"], help="the order, where 03/04/2026 is unclear")
+        add_reading_options(parser)
         add("--column", action="append", default=[], metavar="HEADING=COLUMN", help="read their heading as this column")
 
     def handle(self, partner: str, month: date, direction: str, file: Path, **options: Any) -> None:
@@ -36,12 +33,9 @@ class Command(OunceCommand):
         columns = [[part.strip() for part in text.rpartition("=")[::2]] for text in options["column"]]
         if any(not heading or column not in CALL_LIST.columns for heading, column in columns):
             raise Refusal(f"--column takes a heading, = and one of {', '.join(CALL_LIST.columns)}.")
-        try:
-            encoding = options["encoding"] and known_encoding(options["encoding"])
-        except ValueError as error:
-            raise Refusal(f"{error}.") from None
         scope = Scope(partner_named(partner), month, direction, tolerance, shift)
-        found = match_file(None, scope, file, Options(encoding, options["decimal"], options["dates"], columns=columns))
+        reading = Options(options["encoding"], options["decimal"], options["dates"], columns=columns)
+        found = match_file(None, scope, file, reading)
         for remark in found.remarks.splitlines():
             self.say(remark)
         self.say(f"Ours: {found.our_calls} calls, {found.our_seconds} seconds.")

@@ -4,7 +4,8 @@ from aggregator.service import catch_up
 from billing.interconnect.tariffer import rate_all_calls
 from billing.network.models import UnknownSender
 from billing.rating.tariffer import rate_all
-from ounce.management.base import OunceCommand, aggregator_setup, rejects_left
+from ounce.management.base import OunceCommand, rejects_left
+from ounce.spool import aggregator_setup
 
 SENDERS_NAMED = 10
 

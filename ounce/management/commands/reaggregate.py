@@ -3,7 +3,7 @@ from datetime import date
 from typing import Any
 
 from ounce.management.base import OunceCommand, day_argument, rejects_left
-from ounce.spool_pages import aggregating
+from ounce.spool import aggregating
 
 
 class Command(OunceCommand):

@@ -11,7 +11,8 @@ from billing.rating.tariffer import rate_all
 from billing.usage.actions import reprocess
 from billing.usage.codes import Code
 from billing.usage.models import SetBy, Status, UsageRecord
-from ounce.management.base import OunceCommand, aggregator_setup, rejects_left
+from ounce.management.base import OunceCommand, rejects_left
+from ounce.spool import aggregator_setup
 
 
 class Command(OunceCommand):

@@ -8,7 +8,8 @@ from billing.core.units import plain
 from billing.interconnect.desk import rerate_calls
 from billing.rating.rerating import rerate
 from billing.rating.tariffer import rate_all
-from ounce.management.base import OunceCommand, aggregator_setup, month_argument, rejects_left
+from ounce.management.base import OunceCommand, month_argument, rejects_left
+from ounce.spool import aggregator_setup
 
 
 class Command(OunceCommand):

@@ -2,7 +2,8 @@ from argparse import ArgumentParser
 from typing import Any
 
 from aggregator.retiring import retire_spool
-from ounce.management.base import OunceCommand, aggregator_setup
+from ounce.management.base import OunceCommand
+from ounce.spool import aggregator_setup
 
 
 class Command(OunceCommand):

@@ -4,9 +4,10 @@ from typing import Any
 from django.contrib.auth.models import User
 
 from billing.calls.models import Peer
+from collectors.processes import stop_on_signal
 from ounce import config, database, voice
 from ounce.demo.operator import set_up_demo
-from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.management.base import OunceCommand
 from ounce.supervisor import PARTS, Supervisor, sole_supervisor, tariffer_parts
 
 DEMO_DEVICES = "router", "access-server", "switch", "border-controller"

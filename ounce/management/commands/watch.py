@@ -1,7 +1,8 @@
 from typing import Any
 
+from collectors.processes import stop_on_signal
 from ounce import health
-from ounce.management.base import OunceCommand, stop_on_signal
+from ounce.management.base import OunceCommand
 from ounce.monitoring.watch import Watch
 
 

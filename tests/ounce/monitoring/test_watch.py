@@ -21,10 +21,10 @@ from billing.usage.store import TallyKey, add_tallies
 from collectors.netflow import spool
 from collectors.netflow.datagram import Datagram
 from ounce import config
-from ounce.management.base import aggregator_setup
 from ounce.models import Host
 from ounce.monitoring import watch
 from ounce.monitoring.watch import Watch
+from ounce.spool import aggregator_setup
 from tests import wire
 from tests.tables import FLOW_OPERATOR, RADIUS_OPERATOR, usage
 

@@ -1,0 +1,54 @@
+"""This host's spool, and the work on it that commands, closing and pages share. Only the project knows where it is."""
+
+from datetime import date
+from itertools import islice
+from typing import Any
+
+from django.contrib.auth.models import User
+
+from aggregator.disputes import COLUMNS, subscriber_flows
+from aggregator.hosts import gather_from_others
+from aggregator.reading import find_spool
+from aggregator.reaggregation import reaggregate
+from aggregator.service import catch_up
+from aggregator.setup import Setup
+from billing.core.clock import seconds
+from billing.core.errors import Refusal
+from billing.rating.rerating import rerate
+from billing.rating.tariffer import rate_all
+from billing.usage.models import UsageRecord
+from ounce import config
+
+FLOWS_SHOWN = 2000
+
+
+def aggregator_setup() -> Setup:
+    settings = config.current()
+    limits = settings.flush_seconds, settings.flush_bytes, settings.spool_days, settings.spool_bytes
+    return Setup(settings.folder("spool"), settings.aggregator, *settings.netflow, *limits)
+
+
+def gather_flows(month: date) -> None:
+    """Store what every host's spool still holds, before that month closes."""
+    setup = aggregator_setup()
+    gather_from_others(find_spool(setup.folder), month)
+    catch_up(setup)
+
+
+def aggregating(user: User | None, first: str, until: str) -> dict[str, int]:
+    start = date.fromisoformat(first)
+    result = reaggregate(user, aggregator_setup(), start, date.fromisoformat(until))
+    rerate(user, start.replace(day=1))
+    rate_all()
+    return result._asdict()
+
+
+def flows(user: User, record: int) -> dict[str, Any]:
+    usage = UsageRecord.objects.filter(pk=record).select_related("subscription", "network_class", "nas").first()
+    if not usage or not usage.subscription:
+        raise Refusal("The record is gone, or has no subscription.")
+    wanted = {"nas": str(usage.nas or ""), "network_class": str(usage.network_class or "")}
+    found = subscriber_flows(aggregator_setup(), usage.subscription, seconds(usage.start), seconds(usage.end))
+    rows = (dict(zip(COLUMNS, row, strict=True)) for row in found)
+    shown = list(islice((row for row in rows if wanted.items() <= row.items()), FLOWS_SHOWN + 1))
+    return {"flows": shown[:FLOWS_SHOWN], "more": len(shown) > FLOWS_SHOWN}
