@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
 from django.utils import timezone
-from django.utils.translation import gettext, ngettext, override
+from django.utils.translation import gettext, ngettext
 from unfold import widgets
 
 from billing.core.errors import Refusal
@@ -58,22 +58,20 @@ class WhatIfForm(Form):
 
     def clean(self) -> dict[str, Any]:
         data = self.cleaned_data
-        if bool(data.get("old")) != bool(data.get("new")):
-            self.add_error("new" if data.get("old") else "old", "A move needs both plans.")
-        elif not data.get("old") and not data.get("draft"):
+        old, new, number = data.get("old"), data.get("new"), data.get("subscription")
+        if (old or new or number) and not (old and new):
+            self.add_error("new" if old else "old", "A move needs both plans.")
+        elif not old and not data.get("draft"):
             self.add_error("draft", "Choose a draft, a move to another plan, or both.")
-        if (number := data.get("subscription")) and not Subscription.objects.filter(number=number).exists():
+        if number and not Subscription.objects.filter(number=number).exists():
             self.add_error("subscription", "There is no subscription with this number.")
         return data
 
 
 def _trial_title(data: dict[str, Any]) -> str:
     """Stored, so it is worded in English and translated when shown."""
-    month, draft, moved = (
-        data["month"],
-        data["draft"] and in_english(data["draft"]),
-        data["subscription"] or data["old"],
-    )
+    month, moved = data["month"], data["subscription"] or data["old"]
+    draft = data["draft"] and in_english(data["draft"])
     if not data["old"]:
         return f"What-if on {month:%Y-%m}: {draft}"
     if not draft:
@@ -127,7 +125,7 @@ class PeriodPage(ReadOnlyPage):
             blocked = str(refusal)
         if form.is_valid() and not blocked:
             preview = "close" not in request.POST
-            title = f"{'Preview of closing' if preview else 'Closing'} {month:%Y-%m}"
+            title = jobs.closing_title(month, preview)
             return run_in_background(request, title, jobs.closing, month=month, preview=preview)
         running = Job.objects.filter(function__endswith="jobs.closing", ended_at=None).first()
         context = {"form": form, "blocked": blocked, "running": running, "month": f"{month:%Y-%m}"}
@@ -170,12 +168,9 @@ class InvoicePage(ReadOnlyPage):
         ]
 
     def _pdf(self, request: HttpRequest, pk: int) -> HttpResponse:
-        from billing.invoicing.pdf import invoice_pdf  # slow to import, and every command loads this module
+        from billing.invoicing.pdf import invoice_response  # slow to import
 
-        headers = {"Content-Disposition": f'inline; filename="invoice-{pk}.pdf"'}
-        with override("en"):
-            content = invoice_pdf(document_of(get_object_or_404(Invoice, pk=pk)))
-        return HttpResponse(content, "application/pdf", headers=headers)
+        return invoice_response(get_object_or_404(Invoice, pk=pk))
 
 
 @admin.register(Correction)

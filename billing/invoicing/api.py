@@ -19,7 +19,6 @@ from billing.core.jobs import start_job
 from billing.core.models import Job
 from billing.invoicing import jobs, models
 from billing.invoicing.actions import add_correction, withdraw_correction
-from billing.invoicing.statement import document_of
 from billing.invoicing.survey import refuse_out_of_turn
 from billing.subscribers.api import OF_SUBSCRIBER
 from billing.subscribers.models import Subscription
@@ -59,8 +58,7 @@ class ClosedMonths(Resource):
     def close(self, month: date, preview: bool) -> Job:
         """Close a month and issue its invoices. It runs as a job, and cannot be undone."""
         refuse_out_of_turn(month, seconds(timezone.now()))
-        title = f"{'Preview of closing' if preview else 'Closing'} {month:%Y-%m}"
-        return start_job(self.user, title, jobs.closing, month=month, preview=preview)
+        return start_job(self.user, jobs.closing_title(month, preview), jobs.closing, month=month, preview=preview)
 
 
 class WhatIfSerializer(Strict):
@@ -123,11 +121,9 @@ class Invoices(Resource):
     @operation("get", detail=True, needs="invoicing.view_invoice", answer=None)
     def pdf(self) -> HttpResponse:
         """Get an invoice as a PDF."""
-        from billing.invoicing.pdf import invoice_pdf  # slow to import
+        from billing.invoicing.pdf import invoice_response  # slow to import
 
-        invoice = self.get_object()
-        headers = {"Content-Disposition": f'inline; filename="invoice-{invoice.pk}.pdf"'}
-        return HttpResponse(invoice_pdf(document_of(invoice)), "application/pdf", headers=headers)
+        return invoice_response(self.get_object())
 
 
 @extend_schema_field(MONTH_SCHEMA)

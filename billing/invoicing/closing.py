@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -71,36 +71,22 @@ def _finish(user: User | None, month: date, survey: Survey, rerated: int, previe
     refuse_out_of_turn(month, int(time.time()))
     if UsageRecord.objects.filter(month__lte=month, status=Code.STATUS_NEW).exists() or out_of_order(month):
         return None
-    tariffs, (_, end) = current_tariffs(), local_clock().month_span(month)
-    vat = VatRate.objects.filter(valid_from__lt=moment(end)).order_by("-valid_from").first()
+    _, end = map(moment, local_clock().month_span(month))
+    vat = VatRate.objects.filter(valid_from__lt=end).order_by("-valid_from").first()
     percent, operator = vat.percent if vat else Decimal(), Operator.objects.first()
     with progress_bar("Issuing invoices", None, ""):
-        try:
-            bursts = [
-                (None, one.id, charge) for one in survey.burstable for charge in percentile_charges(one, tariffs, month)
-            ]
-        except NotRated as verdict:
-            raise Refusal(f"The tariffs changed during closing. {verdict.reason}") from None
-        write_charges([*survey.fees, *bursts])
+        _charge_fees(month, survey)
         revenue = issue_invoices(month, percent)
-    invoices = Invoice.objects.filter(month=month)
     summary = {
         "month": f"{month:%Y-%m}",
         "preview": preview,
-        **invoices.aggregate(
-            invoices=Count("number"), **{name: Sum(name, default=Decimal("0.00")) for name in ("net", "vat", "total")}
-        ),
+        **_invoice_figures(month),
         "vat_percent": plain(percent),
         "currency": operator.currency if operator else "",
         "revenue": list(revenue.items()),
         "rerated": rerated,
         "rejects": remaining_rejects(month),
         "expired": _expired_packages(month),
-        "largest": list(
-            invoices.order_by("-total", "number").values("number", "account_number", "account_name", "total")[
-                :INVOICES_SHOWN
-            ]
-        ),
         "notes": list(_notes(month, vat, operator)),
     }
     if preview:
@@ -110,17 +96,36 @@ def _finish(user: User | None, month: date, survey: Survey, rerated: int, previe
     Period.objects.create(
         month=month, closed_at=timezone.now(), closed_by=user, operator=details, vat_percent=percent, summary=summary
     )
-    Installation.objects.filter(pk=Installation.current().pk).update(closed_until=moment(end))
+    _seal(month, end)
+    audited = {name: summary[name] for name in ("month", "invoices", "net", "vat", "total", "rerated")}
+    audit(user, "month.closed", **audited)
+    return summary
+
+
+def _charge_fees(month: date, survey: Survey) -> None:
+    tariffs = current_tariffs()
+    try:
+        bursts = [
+            (None, one.id, charge) for one in survey.burstable for charge in percentile_charges(one, tariffs, month)
+        ]
+    except NotRated as verdict:
+        raise Refusal(f"The tariffs changed during closing. {verdict.reason}") from None
+    write_charges([*survey.fees, *bursts])
+
+
+def _invoice_figures(month: date) -> dict[str, Any]:
+    invoices = Invoice.objects.filter(month=month)
+    sums = {name: Sum(name, default=Decimal("0.00")) for name in ("net", "vat", "total")}
+    largest = invoices.order_by("-total", "number").values("number", "account_number", "account_name", "total")
+    return {**invoices.aggregate(invoices=Count("number"), **sums), "largest": list(largest[:INVOICES_SHOWN])}
+
+
+def _seal(month: date, end: datetime) -> None:
+    Installation.objects.filter(pk=Installation.current().pk).update(closed_until=end)
     for model in (Charge, UsageRecord):
         ensure_partitions(model, [month])
     with connection.cursor() as cursor:
-        cursor.execute("SELECT seal_month(%s, %s)", [month, moment(end)])
-    audit(
-        user,
-        "month.closed",
-        **{name: summary[name] for name in ("month", "invoices", "net", "vat", "total", "rerated")},
-    )
-    return summary
+        cursor.execute("SELECT seal_month(%s, %s)", [month, end])
 
 
 def remaining_rejects(month: date) -> list[dict[str, Any]]:

@@ -61,6 +61,12 @@ _INVOICE_COLUMNS = {
     "account_name": "varchar",
     **dict.fromkeys(("net", "taxable", "vat", "total"), "numeric"),
 }
+# What those columns copy from a `_Line`.
+_of_line = attrgetter(
+    *("subscription", "service", "late_for", "correction", "item", "subscription_number"),
+    *("description", "unit", "revenue_group", "vat_exempt", "quantity", "packaged"),
+)
+_of_account = attrgetter("account", "account_number", "account_name")
 
 
 class _Line(NamedTuple):
@@ -104,9 +110,9 @@ def issue_invoices(month: date, vat_percent: Decimal) -> dict[str, Decimal]:
             amount = cents(line.amount)
             net, taxable = net + amount, taxable + (0 if line.vat_exempt else amount)
             revenue[line.revenue_group] += amount
-            lines.append((number, month, *line[3:9], line.description, *line[10:15], amount))
+            lines.append((number, month, *_of_line(line), amount))
         vat = cents(taxable * vat_percent / 100)
-        invoices.append((number, month, *line[:3], net, taxable, vat, net + vat))
+        invoices.append((number, month, *_of_account(line), net, taxable, vat, net + vat))
         if len(invoices) >= INVOICES_AT_ONCE:
             _write(invoices, lines)
     _write(invoices, lines)

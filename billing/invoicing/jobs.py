@@ -13,6 +13,10 @@ from billing.subscribers.models import Subscription
 from billing.tariffs.models import Plan, ScaleVersion
 
 
+def closing_title(month: date, preview: bool) -> str:
+    return f"{'Preview of closing' if preview else 'Closing'} {month:%Y-%m}"
+
+
 def closing(user: User, month: str, preview: bool) -> dict[str, Any]:
     return close_month(user, date.fromisoformat(month), preview=preview)
 

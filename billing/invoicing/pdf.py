@@ -9,11 +9,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from django.contrib.staticfiles import finders
+from django.http import HttpResponse
 from django.utils.timezone import localdate
+from django.utils.translation import override
 from fontTools.ttLib import TTFont
 from fpdf import FPDF, FontFace
 
-from billing.invoicing.statement import Document
+from billing.invoicing.models import Invoice
+from billing.invoicing.statement import Document, document_of
 
 # It warns of each table that it leaves out of a subset.
 logging.getLogger("fontTools").setLevel(logging.ERROR)
@@ -72,6 +75,12 @@ def new_pages(title: str, orientation: str = "portrait") -> Iterator[_Pages]:
         pdf.add_page()
         pdf.lines(title, size=18, bold=True)
         yield pdf
+
+
+@override("en")
+def invoice_response(invoice: Invoice) -> HttpResponse:
+    headers = {"Content-Disposition": f'inline; filename="invoice-{invoice.number}.pdf"'}
+    return HttpResponse(invoice_pdf(document_of(invoice)), "application/pdf", headers=headers)
 
 
 def invoice_pdf(document: Document) -> bytes:

@@ -41,9 +41,8 @@ def document_of(invoice: Invoice) -> Document:
     if Installation.has_dropped(invoice.month):
         return Document(invoice, period, lines, totals, [])
     by_key = {(line.subscription_id, line.service_id, line.late_for): line for line in lines if not line.correction_id}
-    charges = Charge.objects.filter(month=invoice.month, subscription__in={key[0] for key in by_key}).exclude(
-        usage=None
-    )
+    subscriptions = {subscription for subscription, _, _ in by_key}
+    charges = Charge.objects.filter(month=invoice.month, subscription__in=subscriptions).exclude(usage=None)
     sums = charges.values_list(TruncDate("start"), "subscription", "service", "late_for")
     days = [
         Day(

@@ -76,10 +76,10 @@ def survey_month(month: date) -> Survey:
             for pk, subscriber in balances.subscribers.items():
                 try:
                     found.fees += [(None, pk, charge) for charge in fees(subscriber, balances.tariffs, month)]
-                    if [
-                        terms_of(one, subscriber, balances.tariffs)
-                        for one in burst_periods(subscriber, balances.tariffs, month)
-                    ]:
+                    bursts = list(burst_periods(subscriber, balances.tariffs, month))
+                    for burst in bursts:
+                        terms_of(burst, subscriber, balances.tariffs)  # raises if it has no price
+                    if bursts:
                         found.burstable.append(subscriber)
                 except NotRated as verdict:
                     needed = verdict.reason.rpartition(" at ")[0]

@@ -89,6 +89,11 @@ def test_a_later_draft_is_tried_on_the_whole_month_and_names_new_rejects(draft, 
     assert "No price row for service &#x27;Out&#x27;" in page.text
 
 
+def test_a_subscription_to_move_needs_both_plans(draft, admin_client):
+    page = admin_client.post(reverse("what_if"), {"month": "2026-01", "draft": draft.pk, "subscription": "ann"})
+    assert "A move needs both plans." in page.text
+
+
 @pytest.mark.parametrize(
     ("change", "still_settled"),
     [
