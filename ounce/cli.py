@@ -44,6 +44,10 @@ def main() -> None:
 def _run(arguments: list[str]) -> None:
     command = arguments[0] if arguments else "help"
     asks_help = bool({"-h", "--help"} & set(arguments))
+    if command in ("--version", "version"):  # Django would print its own
+        from importlib.metadata import version
+
+        return print(version("ounce"))
     if command == "up" and "--demo" in arguments and not asks_help:
         from ounce.demo.home import enter_demo_home
 
@@ -69,3 +73,12 @@ def _run(arguments: list[str]) -> None:
         execute_from_command_line(["ounce", *arguments])
     except OperationalError as error:
         raise Refusal(f"The database failed: {str(error).strip()}") from error
+    except OSError as error:
+        if not error.filename:
+            raise
+        # Even asking whether a path is a file fails, in a folder that this user may not enter.
+        raise Refusal(f"Cannot use {error.filename}: {error.strerror}.") from error
+    except UnicodeEncodeError as error:
+        if not any(error.object in argument for argument in arguments):
+            raise
+        raise Refusal(f"{error.object!r} is not UTF-8 text. Check the terminal's encoding.") from error

@@ -1,11 +1,15 @@
+import os
 import socket
+import subprocess
+import tomllib
+from pathlib import Path
 
 import pytest
 
 from ounce import postgres
 from tests import wire
 from tests.exchange import connect
-from tests.installation import wait_for
+from tests.installation import OUNCE, wait_for
 from tests.tables import FLOW_OPERATOR
 
 
@@ -21,6 +25,11 @@ def capture(installation):
     return installation.folder / "flows.pcap"
 
 
+def test_the_version_is_ounce_s_own():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert subprocess.check_output([OUNCE, "--version"], text=True) == f"{project['version']}\n"
+
+
 def test_flows_prints_a_capture_with_no_home(installation):
     assert installation.run("flows", capture(installation)).splitlines() == [
         "exporter,src,dst,octets,reverse_octets,packets,end,sampling",
@@ -34,6 +43,7 @@ def test_flows_prints_a_capture_with_no_home(installation):
     [
         (["flows", "missing.pcap"], {}, "No such file"),
         (["replay", __file__], {}, "not a pcap"),
+        (["replay", "long" * 100], {}, "File name too long"),
         (["rerate", "2026-13"], {}, "not a month"),
         (["rate"], {"OUNCE_TIME_ZONE": "Mars/Olympus"}, "not a time zone"),
         (["rate"], {"OUNCE_TARIFFERS": "many"}, "OUNCE_TARIFFERS"),
@@ -64,6 +74,7 @@ def test_the_commands_from_a_capture_to_a_dispute(installation):
     assert installation.run("report", "charges", "--month", "2026-02").splitlines()[1:] == []
 
     assert "no status 12345" in installation.refusal("reprocess", "--status", "12345")
+    assert "not UTF-8" in installation.refusal("dispute", os.fsdecode("Иван".encode("cp1251")), *day)
     assert "Europe/Sofia, not UTC" in installation.refusal("rate", OUNCE_TIME_ZONE="UTC")
     assert "is not a demo's home" in installation.refusal("up", "--demo")
     installation.run("down")
