@@ -1,6 +1,8 @@
 from typing import Any
 
 from django.db import connection
+from django.template.loader import get_template
+from django.urls import reverse
 from gunicorn.app.base import BaseApplication
 
 from ounce import config, health
@@ -27,6 +29,9 @@ class Server(BaseApplication):  # type: ignore[misc]
     def load(self) -> Any:
         from ounce.wsgi import application
 
+        # Django would import the pages and their templates for the first request, and keep it waiting a second.
+        reverse("admin:index")
+        get_template("admin/index.html")
         return application
 
 
