@@ -83,7 +83,7 @@ def _refuse_other_settings(backup: archive.Reader) -> None:
     if os.environ.get("OUNCE_TIME_ZONE", "").strip() not in ("", zone):
         raise Refusal(f"The backup bills in the time zone {zone}. Set OUNCE_TIME_ZONE to that, or unset it.")
     with backup.open(archive.SECRET_KEY) as key:
-        if os.fsencode(os.environ.get("OUNCE_SECRET_KEY", "").strip()) not in (b"", key.read().strip()):
+        if os.fsencode(config.given_key()) not in (b"", key.read().strip()):
             raise Refusal("The backup's secrets are encrypted with its own key. Unset OUNCE_SECRET_KEY to use that.")
 
 

@@ -3,7 +3,7 @@
 import os
 import resource
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -82,7 +82,7 @@ def _save(path: Path, home: Path) -> archive.Manifest:
         with progress_bar("Backing up", None, "B") as bar:
 
             def add(name: str, chunks: Iterator[bytes], modified: float) -> None:
-                writer.add(name, (chunk for chunk in chunks for _ in [bar.update(len(chunk))]), modified)
+                writer.add(name, _counted(chunks, bar.update), modified)
 
             add(archive.DATABASE, stack.enter_context(closing(sql.dump(connection.connection, snapshot))), now)
             zone = Installation.objects.values_list("time_zone", flat=True).first() or config.current().time_zone
@@ -128,6 +128,12 @@ def _cdr_files() -> list[str]:
     """Only those that the snapshot knows. After a restore, later records are filed anew."""
     kept = CdrFile.objects.filter(state__in=[*CdrFile.UNDELIVERED, CdrFile.State.DELIVERED]).order_by("id")
     return [f"cdr/{stream}/{name}" for stream, name in kept.values_list("stream", "name")]
+
+
+def _counted(chunks: Iterator[bytes], on_progress: Callable[[int], object]) -> Iterator[bytes]:
+    for chunk in chunks:
+        on_progress(len(chunk))
+        yield chunk
 
 
 def _chunks(held: _Held) -> Iterator[bytes]:

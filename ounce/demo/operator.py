@@ -123,13 +123,9 @@ def _tables(today: date) -> dict[str, Table]:
 
 
 def _plan(subscriber: int) -> str:
-    return (
-        "Hotspot"
-        if subscriber in BY_MINUTE
-        else "Business"
-        if subscriber in ON_PORTS
-        else PLANS[subscriber % len(PLANS)]
-    )
+    if subscriber in BY_MINUTE:
+        return "Hotspot"
+    return "Business" if subscriber in ON_PORTS else PLANS[subscriber % len(PLANS)]
 
 
 def _usage(since: date, recently: date, today: date, dice: random.Random) -> Iterator[list[object]]:

@@ -120,9 +120,8 @@ class BorderController:
 
     def advance(self, now: int) -> None:
         for dialog, ends in self._calls:
-            while self.interim_interval and (due := dialog.reported + self.interim_interval * 1000) < min(
-                now + 1, ends
-            ):
+            until = min(now + 1, ends)
+            while self.interim_interval and (due := dialog.reported + self.interim_interval * 1000) < until:
                 self.outbox.append(dialog.interim(due))
             if ends <= now:
                 self.outbox.append(dialog.stop(ends))
