@@ -33,7 +33,7 @@ faults: install ## Run the long fault test; FAULTS_SEED and FAULTS_ROUNDS choose
 	FAULTS_ROUNDS=$${FAULTS_ROUNDS:-10} $(BIN)/pytest -s tests/faults/test_faults.py
 
 fuzz: install ## Fuzz each of Ounce's own parsers for a minute
-	$(BIN)/pip install --quiet --disable-pip-version-check 'atheris>=3'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[fuzz]'
 	$(BIN)/python -m fuzz --seconds 60
 
 wheel: install ## Check that a wheel runs the demo outside the checkout
