@@ -1,7 +1,7 @@
 groups:
   - name: ounce
     rules:
-      # Ounce cannot mail these two about itself.
+      # Ounce mails nothing while its machine or its watch is down.
       - alert: OunceUnreachable
         expr: up{job="ounce"} == 0
         for: 5m
