@@ -76,7 +76,7 @@ class AlarmPage(ReadOnlyPage):
     def what(self, alarm: models.Alarm) -> str:
         return translated(alarm.kind)
 
-    @admin.display(description=_("Message"))
+    @admin.display(description=_("Message"), ordering="message")
     def explained(self, alarm: models.Alarm) -> str:
         return translated(alarm.message)
 

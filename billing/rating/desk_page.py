@@ -123,6 +123,8 @@ class DeskPage(ReadOnlyPage):
 class UsagePage(DeskPage):
     list_display = ["identifier", "subscriber", "start", "network_class", "received", "sent", "code", "next_step"]
     list_select_related = ["subscription", "network_class"]
+    # The other columns name their field as their order only for the export.
+    sortable_by = ["identifier", "start", "network_class"]
     search_fields = ["identifier"]
     fields = [
         *("status", "why", "next_step", "set_by", "source", "identifier", "nas", "subscriber", "start", "end"),
@@ -172,15 +174,15 @@ class UsagePage(DeskPage):
         messages.info(request, gettext("Its cause is gone. Reprocess it."))
         return redirect(back)
 
-    @admin.display(description=_("Subscription"))
+    @admin.display(description=_("Subscription"), ordering="subscription")
     def subscriber(self, record: UsageRecord) -> str:
         return link(reverse("subscriber", args=[held.pk]), held) if (held := record.subscription) else ""
 
-    @admin.display(description=_("Bytes in"))
+    @admin.display(description=_("Bytes in"), ordering="bytes_in")
     def received(self, record: UsageRecord) -> str:
         return grouped(record.bytes_in)
 
-    @admin.display(description=_("Bytes out"))
+    @admin.display(description=_("Bytes out"), ordering="bytes_out")
     def sent(self, record: UsageRecord) -> str:
         return grouped(record.bytes_out)
 
@@ -188,7 +190,7 @@ class UsagePage(DeskPage):
     def code(self, record: UsageRecord) -> int:
         return record.status_id
 
-    @admin.display(description=_("Reason"))
+    @admin.display(description=_("Reason"), ordering="reason")
     def why(self, record: UsageRecord) -> str:
         return record.reason if record.set_by == SetBy.PERSON else translated(record.reason)
 

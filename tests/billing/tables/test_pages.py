@@ -9,6 +9,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.urls import reverse
 
+from billing.core.alarms import raise_alarm
 from billing.core.jobs import run_unfinished
 from billing.core.models import AuditEntry
 from billing.core.roles import READ_ONLY, SUPPORT
@@ -18,6 +19,7 @@ from billing.tables.catalogue import is_exported
 from billing.tables.models import Piece, Upload
 from billing.tariffs.actions import copy_to_draft
 from billing.tariffs.models import PriceRow, ScaleVersion
+from tests.results import statuses
 from tests.tables import usage
 
 pytestmark = pytest.mark.usefixtures("operator")
@@ -129,6 +131,18 @@ def test_a_list_exports_its_filtered_rows_as_their_table(admin_client, operator,
     assert list(openpyxl.load_workbook(io.BytesIO(book)).active.values)[1] == ("007", "=cmd()", None, None)
     for name, content in (("accounts.csv", text), ("accounts.xlsx", book)):
         assert load_file(name, content)[0].counts == {"unchanged": 1}
+
+
+def test_rejects_and_alarms_export_what_their_pages_word(admin_client, operator):
+    operator(usage=usage(("eve", "2026-01-02", "2026-01-03", 5, 7)))
+    statuses()
+    raise_alarm("Test", "edge", "It is silent.")
+    [reject], [alarm] = (
+        csv.DictReader(export(admin_client, model).decode("utf-8-sig").splitlines())
+        for model in ("usage.reject", "core.alarm")
+    )
+    assert (reject["bytes_in"], reject["bytes_out"], alarm["message"]) == ("5", "7", "It is silent.")
+    assert reject["reason"].startswith("Nobody holds the login 'eve'")
 
 
 def test_a_scale_exports_one_version_and_never_mixes_a_draft_into_it(admin_client):
