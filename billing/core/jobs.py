@@ -53,7 +53,7 @@ def _run(job: Job) -> dict[str, Any]:
 
         def report(text: str) -> None:
             with aside.cursor() as cursor:
-                cursor.execute("UPDATE core_job SET progress = %s WHERE id = %s", [text, job.pk])
+                cursor.execute("UPDATE core_job SET progress = right(%s, 200) WHERE id = %s", [text, job.pk])
 
         token = progress_listener.set(report)
         try:

@@ -107,6 +107,13 @@ def test_a_large_upload_goes_to_a_worker_in_sealed_pieces(admin_client, monkeypa
     )
 
 
+def test_a_long_file_name_does_not_overflow_its_jobs_progress(admin_client, monkeypatch):
+    monkeypatch.setattr(upload_pages, "AT_ONCE_BYTES", 0)
+    send(admin_client, {"table": "accounts"}, **{"a" * 195: ACCOUNTS})
+    run_unfinished()
+    assert Upload.objects.get().outcome["problems"] == []
+
+
 def test_an_upload_past_the_limit_is_not_kept(admin_client, monkeypatch):
     monkeypatch.setattr(uploading, "MOST_MB", 0)
     assert "0 MB at most" in send(admin_client, accounts=ACCOUNTS).text
