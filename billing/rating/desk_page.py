@@ -25,7 +25,7 @@ from billing.rating import desk_actions
 from billing.rating.desk import CAUSES_LISTED, group_rejects
 from billing.rating.desk_fixes import fix_title, fix_url
 from billing.subscribers.models import Source
-from billing.usage.actions import Records
+from billing.usage.actions import Records, open_to_staff, unrated
 from billing.usage.codes import Code
 from billing.usage.finding import find_records
 from billing.usage.models import SetBy, Status, UsageRecord
@@ -141,6 +141,9 @@ class UsagePage(DeskPage):
     def get_search_results(self, request: HttpRequest, queryset: Records, search_term: str) -> tuple[Records, bool]:
         return find_records(queryset, term) if (term := search_term.strip()) else queryset, False
 
+    def response_action(self, request: HttpRequest, queryset: Records, *args: Any, **kwargs: Any) -> Any:
+        return super().response_action(request, open_to_staff(queryset), *args, **kwargs)
+
     def choices_in_the_bar(self) -> Choices:
         return {
             SOURCE: (_("Source"), Source.choices),
@@ -150,15 +153,15 @@ class UsagePage(DeskPage):
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         record = context["original"]
-        unrated = record.status_id not in (Code.RATED, Code.STATUS_NEW)
+        mendable = unrated(open_to_staff(UsageRecord.objects.filter(pk=record.pk))).exists()
         applies = {
             "split": record.status_id < 0,
-            "confirm_class": unrated and record.class_check,
+            "confirm_class": mendable and record.class_check,
             "carry": record.status_id == Code.PERIOD_CLOSED,
             "cancel_by_order": record.status_id == Code.RATED,
         }
         offered = self.get_actions(request).items()
-        context["record_actions"] = [(name, action[2]) for name, action in offered if applies.get(name, unrated)]
+        context["record_actions"] = [(name, action[2]) for name, action in offered if applies.get(name, mendable)]
         return super().render_change_form(request, context, *args, **kwargs)
 
     def get_urls(self) -> list[URLPattern]:

@@ -27,6 +27,11 @@ def unrated(records: Judged) -> Judged:
     return records.exclude(status__in=[Code.RATED, Code.STATUS_NEW])
 
 
+def open_to_staff(records: Records) -> Records:
+    """Without the RADIUS records whose bytes are billed through their session or its services."""
+    return records.exclude(status=Code.NONCHARGEABLE, set_by=SetBy.COLLECTOR)
+
+
 def _change(user: User | None, action: str, records: QuerySet[Any], **values: object) -> int:
     ids = list(records.values_list("id", flat=True)[:IDS_AUDITED])
     before = dict(records.order_by().values_list("status").annotate(Count("id")))

@@ -155,6 +155,12 @@ def test_rejects_are_tried_and_then_reprocessed(send, api):
     assert (api.one("rejects/")["identifier"], amounts("subscription")) == ("zed", {"bob": 5})
 
 
+def test_a_record_that_is_billed_through_its_session_is_never_selected(send, api):
+    send(record("eve"))
+    UsageRecord.objects.update(identifier="ann", status=400, set_by="collector")
+    assert api.job("rejects/reprocess/", filter={"status": 400})["statuses"] == []
+
+
 def test_a_selection_must_say_what_it_takes(send, api):
     send(record("eve"))
     pk = api.one("rejects/")["id"]

@@ -9,10 +9,12 @@ from billing.core.models import AuditEntry, Job
 from billing.rating.ledger import EVER, read_ledger
 from billing.rating.models import Charge
 from billing.subscribers.models import Subscription
+from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
+from billing.usage.store import NewUsage, store_usage
 from tests.billing.admin.visiting import DAY, HOSTILE, act, client_of, pages_by_name, url, words
 from tests.results import amounts, statuses
-from tests.tables import MB, usage
+from tests.tables import MB, at, usage
 
 LATER = "2026-02-10", "2026-02-10 06:00"
 
@@ -107,6 +109,15 @@ def test_everything_that_matches_is_reprocessed_in_the_background(desk, operator
     assert "Waiting for a worker" in started.text
     assert "Charged 5.00 Status Records 1 Rated 2" in finished(desk, started)
     assert statuses() == [1, 1, 1, -1]
+
+
+def test_reprocessing_everything_does_not_bill_a_service_beside_its_session(desk, operator):
+    operator(network_classes="name,isg_service\nLocal,LOCAL")
+    service = NewUsage(at(LATER[0]), at(LATER[1]), "radius", "ann", MB, 0, isg_service="LOCAL")
+    store_usage([service.judged(Code.NONCHARGEABLE, "Its session is billed.")])
+    finished(desk, act(desk, "reprocess", records("ann")[:1], "usage_usagerecord", select_across=1))
+    assert amounts() == {"In": 4}
+    assert desk.get(url("usage_usagerecord", "change", records("ann").last().pk)).context["record_actions"] == []
 
 
 @pytest.mark.parametrize("across", [0, 1])
