@@ -23,6 +23,7 @@ from billing.usage import actions
 from billing.usage.actions import Records
 from billing.usage.codes import Code
 from billing.usage.correcting import CORRECTABLE, MEASURED, correct_records
+from billing.usage.limits import MOST_BYTES, MOST_SECONDS
 from billing.usage.models import Status
 
 TRIED_WITH_A_CORRECTION = 200
@@ -56,9 +57,9 @@ class CorrectionForm(ReasonForm):
     network_class = forms.ModelChoiceField(NetworkClass.objects, label=_("Network class"), required=False)
     start = MomentField(label=_("Start"), required=False)
     end = MomentField(label=_("End"), required=False)
-    bytes_in = _size(_("Bytes in"), 2**63 - 1)
-    bytes_out = _size(_("Bytes out"), 2**63 - 1)
-    seconds = _size(_("Seconds"), 2**31 - 1)
+    bytes_in = _size(_("Bytes in"), MOST_BYTES)
+    bytes_out = _size(_("Bytes out"), MOST_BYTES)
+    seconds = _size(_("Seconds"), MOST_SECONDS)
     field_order = list(CORRECTABLE)
 
     def __init__(self, data: Any, records: Records) -> None:

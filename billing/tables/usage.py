@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from django.contrib.auth.models import User
+from django.core.validators import MaxValueValidator
 from django.db import models
 
 from billing.core import clock
@@ -10,10 +11,9 @@ from billing.subscribers.models import Source
 from billing.tables.networks import read_network
 from billing.tables.sheets import Sheet
 from billing.tables.table import ADDED, Load, Result, Rows, Stored, Table, lookup_of, loose_field, may, rows_of
+from billing.usage.limits import LONGEST_DAYS, MOST_BYTES, YEARS
 from billing.usage.store import NewUsage, store_usage
 
-LONGEST_DAYS = 400
-YEARS = range(1970, 2200)
 _NETFLOW = Source.NETFLOW.value
 
 
@@ -32,6 +32,10 @@ class UsageTable(Table):
             self.model,
             reference=loose_field("reference", models.CharField(max_length=200)),
             seconds=loose_field("seconds", models.PositiveIntegerField(null=True, blank=True)),
+            **{
+                name: loose_field(name, models.PositiveBigIntegerField(validators=[MaxValueValidator(MOST_BYTES)]))
+                for name in ("bytes_in", "bytes_out")
+            },
         )
         reader = load.reader(sheet, fields)
         for batch in load.batches(sheet):

@@ -13,11 +13,8 @@ from billing.core.errors import Refusal
 from billing.network.models import Nas, NetworkClass
 from billing.usage.actions import split_reject
 from billing.usage.correcting import correct_records
+from billing.usage.limits import MOST_BYTES, MOST_SECONDS
 from billing.usage.models import Reject, Status, Tally, UsageRecord
-
-# Both directions together must fit the database's integers.
-MOST_BYTES = 10**18
-MOST_SECONDS = 2**31 - 1
 
 
 def bytes_field(**options: Any) -> serializers.IntegerField:

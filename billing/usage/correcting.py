@@ -2,6 +2,7 @@
 
 from collections import Counter
 from copy import copy
+from datetime import timedelta
 from typing import Any
 
 from django.contrib.auth.models import User
@@ -17,6 +18,7 @@ from billing.core.networks import network_text, parse_network
 from billing.subscribers.models import Source
 from billing.usage.actions import IDS_AUDITED, WAITING, Records, unrated
 from billing.usage.counters import CORRECTED
+from billing.usage.limits import LONGEST_DAYS, YEARS
 from billing.usage.models import UsageRecord
 from billing.usage.store import TallyKey, add_tallies, announce_waiting
 
@@ -72,8 +74,10 @@ def _corrected(record: UsageRecord, values: dict[str, Any]) -> UsageRecord:
         setattr(new, name, value)
     if new.end < new.start:
         raise Refusal("The end must not come before the start.")
-    if not 1970 < new.start.year <= new.end.year < 2200 or (new.end - new.start).days > 366:
-        raise Refusal("A record lies between 1971 and 2199, and lasts a year at most.")
+    if new.start.year not in YEARS:
+        raise Refusal(f"The year must lie from {YEARS[0]} to {YEARS[-1]}.")
+    if new.end - new.start > timedelta(LONGEST_DAYS):
+        raise Refusal(f"A record can last {LONGEST_DAYS} days at most.")
     new.month = localdate(new.start).replace(day=1)
     return new
 
@@ -85,9 +89,8 @@ def _recount(old: list[UsageRecord], new: list[UsageRecord]) -> None:
         for sign, records in ((-1, old), (1, new)):
             for one in records:
                 if one.source == source:
-                    moved[TallyKey(localdate(one.start), one.nas_id, CORRECTED)] += sign * (
-                        one.bytes_in + one.bytes_out
-                    )
+                    key = TallyKey(localdate(one.start), one.nas_id, CORRECTED)
+                    moved[key] += sign * (one.bytes_in + one.bytes_out)
         add_tallies(source, moved)
 
 

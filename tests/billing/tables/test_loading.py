@@ -136,7 +136,7 @@ def test_every_problem_comes_at_once_with_its_place_and_nothing_is_loaded(operat
         ("usage", f"{USAGE_HEADER}\n1,radius,ann,2026-01-02,2026-01-01,1,1", "column end: The end comes before"),
         ("usage", f"{USAGE_HEADER}\n1,radius,ann,2026-01-01,2026-01-02,1.5,1", "column bytes_in: '1.5' is not a whole"),
         ("usage", f"{USAGE_HEADER}\n1,radius,ann,2026-01-01,2026-01-02,1.2E+11,1", "may have lost digits"),
-        ("usage", f"{USAGE_HEADER}\n1,radius,ann,2026-01-01,2026-01-02,{2**63},1", "column bytes_in"),
+        ("usage", f"{USAGE_HEADER}\n1,radius,ann,2026-01-01,2026-01-02,{2**62},{2**62}", "column bytes_in"),
         ("usage", f"{USAGE_HEADER}\n1,netflow,ann,2026-01-01,2026-01-02,1,1", "column identifier: 'ann' is not an IP"),
     ],
     ids=lambda value: str(value)[:30],

@@ -5,6 +5,7 @@ import pytest
 from billing.core.errors import Refusal
 from billing.core.models import AuditEntry
 from billing.usage.actions import reprocess, set_status, split_reject
+from billing.usage.correcting import correct_records
 from billing.usage.models import Status, UsageRecord
 from tests.results import amounts, report, statuses
 from tests.tables import MB, SOFIA, usage
@@ -31,3 +32,9 @@ def test_splitting_bills_the_good_part_and_keeps_every_byte(operator, admin_user
         (7, 2, 7200),
     ]
     assert AuditEntry.objects.get(action="usage.split").user == admin_user
+
+
+def test_whatever_could_be_loaded_can_be_corrected(operator):
+    operator(usage=usage(("eve", "1970-01-02", "1971-02-01", MB)))
+    assert statuses() == [-1]
+    assert correct_records(None, UsageRecord.objects.all(), "A typo", identifier="ann") == 1
