@@ -38,3 +38,15 @@ def test_whatever_could_be_loaded_can_be_corrected(operator):
     operator(usage=usage(("eve", "1970-01-02", "1971-02-01", MB)))
     assert statuses() == [-1]
     assert correct_records(None, UsageRecord.objects.all(), "A typo", identifier="ann") == 1
+
+
+def test_splitting_again_at_one_moment_loses_no_byte(operator):
+    operator(usage=usage(("eve", "2026-01-01", "2026-01-03", 10)))
+    statuses()
+    record, middle = UsageRecord.objects.get(), datetime(2026, 1, 2, tzinfo=SOFIA)
+    split_reject(None, record.pk, middle)
+    statuses()
+    correct_records(None, UsageRecord.objects.filter(pk=record.pk), "It ran longer", end=record.end)
+    statuses()
+    with pytest.raises(Refusal, match="split at this moment before"):
+        split_reject(None, record.pk, middle)
