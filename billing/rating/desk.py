@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
+from django.core.exceptions import EmptyResultSet
 from django.db import connection, transaction
 from django.db.models import Count, QuerySet, Sum
 
@@ -49,7 +50,10 @@ class StatusGroup(NamedTuple):
 def group_rejects(rejects: Records, listed: int = CAUSES_LISTED) -> list[StatusGroup]:
     """By status, each with its largest causes."""
     columns = "status", "cause", "id", "start", "bytes_in", "bytes_out"
-    query, values = rejects.order_by().values_list(*columns).query.sql_with_params()
+    try:
+        query, values = rejects.order_by().values_list(*columns).query.sql_with_params()
+    except EmptyResultSet:
+        return []
     with connection.cursor() as cursor:
         cursor.execute(
             f"""SELECT * FROM (

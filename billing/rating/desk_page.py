@@ -229,6 +229,6 @@ class RejectPage(UsagePage):
     rejects_only = True
 
     def above_the_list(self, request: HttpRequest, rows: Records) -> dict[str, object]:
-        groups = [] if rows.query.is_empty() else group_rejects(rows, self.causes_listed(request))
+        groups = group_rejects(rows, self.causes_listed(request))
         titled = [(group, [(cause, fix_title(cause.example)) for cause in group.causes]) for group in groups]
         return {"groups": titled}

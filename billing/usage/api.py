@@ -13,6 +13,7 @@ from billing.core.errors import Refusal
 from billing.network.models import Nas, NetworkClass
 from billing.usage.actions import split_reject
 from billing.usage.correcting import correct_records
+from billing.usage.finding import with_reference
 from billing.usage.limits import MOST_BYTES, MOST_SECONDS
 from billing.usage.models import Reject, Status, Tally, UsageRecord
 
@@ -55,7 +56,8 @@ class UsageRecords(Resource):
     model = UsageRecord
     serializer_class = UsageRecordSerializer
     filters = by(
-        "month subscription status source identifier reference nas network_class set_by",
+        "month subscription status source identifier nas network_class set_by",
+        reference=Filter(serializers.CharField(max_length=1000, required=False), with_reference),
         account="subscription__account",
         since="start__gte",
         before="start__lt",

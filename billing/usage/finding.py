@@ -1,15 +1,17 @@
 """Finding usage records by what a caller knows. An index of all identifiers would slow every collector."""
 
 from contextlib import suppress
+from datetime import date
 
 from django.db.models import Q
 
+from billing.core.dropping import partitions_before
 from billing.core.networks import network_text, parse_network
 from billing.subscribers.finding import ever_held_by
 from billing.subscribers.models import Subscription
 from billing.usage.actions import Records
 from billing.usage.codes import Code
-from billing.usage.models import SET_ASIDE, Reference
+from billing.usage.models import SET_ASIDE, Reference, UsageRecord
 
 
 def find_records(records: Records, term: str) -> Records:
@@ -22,6 +24,14 @@ def find_records(records: Records, term: str) -> Records:
     wanted = Q(*(spellings & way for way in ways), _connector=Q.OR)
     if subscription := Subscription.objects.filter(number=term).first():
         wanted |= Q(subscription=subscription)
-    if Reference.objects.filter(reference=term).exists():
-        wanted |= Q(reference=term)
-    return records.filter(wanted)
+    return records.filter(wanted | with_reference(term))
+
+
+def with_reference(reference: str) -> Q:
+    """The table of references tells only that there is such a record, so months are read for it, the newest first."""
+    if Reference.objects.filter(reference=reference).exists():
+        for partition in reversed(partitions_before(UsageRecord, date.max)):
+            found = UsageRecord.objects.filter(month=partition.month, reference=reference)
+            if ids := list(found.values_list("id", flat=True)[:1]):
+                return Q(id__in=ids)
+    return Q(id__in=[])

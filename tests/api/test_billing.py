@@ -145,6 +145,7 @@ def test_rejects_are_tried_and_then_reprocessed(send, api):
     send(record("eve", 2), record("eve", 3, "2026-01-15"), record("zed"))
     [group] = api.get("rejects/summary/")["statuses"]
     assert (group["status"], group["records"], group["bytes"]) == (-1, 3, 6 * MB)
+    assert api.get("rejects/summary/", reference="never sent")["statuses"] == []
     chosen = {"cause": group["causes"][0]["cause"]}
     assert [row["identifier"] for row in api.rows("rejects/", **chosen)] == ["eve", "eve"]
     for login in ("eve", "zed"):

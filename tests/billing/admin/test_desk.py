@@ -73,6 +73,8 @@ def test_the_filters(desk):
     assert listed(desk, source__exact="snmp") == []
     assert listed(desk, "usage_usagerecord", q="ann") == [4]
     assert listed(desk, "usage_usagerecord", q=records("zoe").get().reference) == [7]
+    assert listed(desk, q=records("eve")[0].reference) == [2]
+    assert listed(desk, cause=2**63) == []
     assert listed(desk, "usage_usagerecord", status__code__exact=1, source__exact="radius") == [4]
     assert listed(desk, "usage_usagerecord", subscription=Subscription.objects.get(number="bob").pk) == []
     assert "Write it as 2026-01-31" in desk.get(url("usage_reject"), {"since": "soon"}).text
