@@ -1,7 +1,7 @@
 """What staff decide about charges: cancelling them by order, and carrying late usage to the next invoice."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 from django.contrib.auth.models import User
 from django.db import transaction
@@ -17,6 +17,7 @@ from billing.rating.models import Charge, Package
 from billing.rating.posting import identify, order_of, outcome_of, read_records, write_statuses
 from billing.rating.rerating import refuse_closed, replay, undo_charges
 from billing.rating.tariff_snapshot import current_tariffs
+from billing.tariffs.models import PackageType
 from billing.usage.actions import IDS_AUDITED, split_reject
 from billing.usage.codes import CANCELLED, EDITABLE, Code
 from billing.usage.models import SetBy, Status, UsageRecord
@@ -113,9 +114,14 @@ def carry_late_usage(user: User | None, records: QuerySet[UsageRecord]) -> int:
 
 def give_package(user: User | None, package: Package) -> None:
     """Store a validated single package. Usage that is already rated draws on it once its month is re-rated."""
-    if package.package_type.closes:
-        Installation.refuse_closed(package.valid_from)
+    check_package_start(package.package_type, package.valid_from)
     save_row(user, package)
+
+
+def check_package_start(kind: PackageType, since: datetime) -> None:
+    """A package that ends with a closed month could never be drawn."""
+    if kind.closes:
+        Installation.refuse_closed(since)
 
 
 def _count_carried_before(balances: Balances, since: date) -> None:

@@ -8,10 +8,10 @@ from django.utils.translation import gettext_lazy as _
 
 from billing.core.errors import Refusal
 from billing.core.forms import RowForm
-from billing.core.models import Installation
 from billing.core.pages import Page, ReadOnlyPage, page_link, page_url
 from billing.core.quantities import in_units, local_number
 from billing.core.units import plain
+from billing.rating.actions import check_package_start
 from billing.rating.desk_actions import cancel_by_order
 from billing.rating.desk_page import RejectPage, UsagePage
 from billing.rating.explanation import explain
@@ -111,8 +111,8 @@ class PackageForm(RowForm):
     def clean(self) -> dict[str, Any] | None:
         kind, since = self.cleaned_data.get("package_type"), self.cleaned_data.get("valid_from")
         try:
-            if kind and kind.closes and since:
-                Installation.refuse_closed(since)
+            if kind and since:
+                check_package_start(kind, since)
         except Refusal as refusal:
             self.add_error("valid_from", str(refusal))
         return super().clean()
