@@ -8,6 +8,7 @@ from billing.core.networks import Network, parse_network
 from billing.subscribers.models import Account, Address, Lease, Login, Port, Subscription, login_key
 
 MOST_WORDS = 6
+FEW_ACCOUNTS = 1000
 
 
 def leases_of(network: Network) -> QuerySet[Lease]:
@@ -29,12 +30,14 @@ def ever_held_by(identifier: str) -> set[int]:
 
 
 def find_accounts(term: str) -> QuerySet[Account]:
-    """A name's words may come in any order."""
+    """A name's words may come in any order. A few are given by their ids, so that the names are read only once."""
     named = Q(*(Q(name__icontains=word) for word in term.split()[:MOST_WORDS]))
-    return Account.objects.filter(named | Q(number__icontains=term))
+    found = Account.objects.filter(named | Q(number__icontains=term))
+    ids = list(found.order_by().values_list("id", flat=True)[:FEW_ACCOUNTS])
+    return Account.objects.filter(id__in=ids) if len(ids) < FEW_ACCOUNTS else found
 
 
-def find_subscriptions(term: str, of_accounts: list[Account], most: int) -> list[Subscription]:
+def find_subscriptions(term: str, of_accounts: QuerySet[Account], most: int) -> list[Subscription]:
     """Exact matches first, then those of the accounts, then those with the term in their number or login."""
     exact = Subscription.objects.filter(number=term).values_list("id", flat=True)
     ids = [*exact, *sorted(ever_held_by(term))]

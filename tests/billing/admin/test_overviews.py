@@ -125,6 +125,19 @@ def test_one_box_finds_a_name_account_login_or_address(operator, access_server, 
     assert "No name, account" in support.get(reverse("search"), {"q": "%"}).text
 
 
+@pytest.mark.parametrize("few", [1, 1000])
+def test_the_box_looks_past_the_first_accounts_that_match(operator, support, monkeypatch, few):
+    monkeypatch.setattr("ounce.pages.search.FOUND", 1)
+    monkeypatch.setattr("billing.subscribers.finding.FEW_ACCOUNTS", few)
+    operator(
+        accounts="number,name\n2,Ivan Lee\n3,Ivan Kim\n4,Olga Kim",
+        subscriptions="number,account,plan,source\nS-2,2,Home,radius\nS-4,4,Home,radius",
+    )
+    for term, subscription in (("ivan", "S-2"), ("kim", "S-4")):
+        found = support.get(reverse("search"), {"q": term}).context
+        assert [one.number for one in (*found["subscriptions"], *found["accounts"])] == [subscription, "3"]
+
+
 @pytest.fixture
 def networks(load):
     load(**FLOW_OPERATOR)
