@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 from django.contrib import admin
+from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.paginator import Page, Paginator
 from django.db import models
 from django.http import HttpRequest
@@ -62,6 +63,12 @@ class SparsePaginator(RoughPaginator):
 
 
 class RowList(ChangeList):
+    def get_filters_params(self, params: Any = None) -> Any:
+        filters = super().get_filters_params(params)
+        if any("\0" in text for texts in filters.values() for text in texts):
+            raise IncorrectLookupParameters
+        return filters
+
     def url_for_result(self, result: Any) -> str:
         view = getattr(self.model_admin, "opens_at", "")
         return reverse(view, args=[result.pk]) if view else super().url_for_result(result)
@@ -73,7 +80,7 @@ def _headers_once(rows: Any, work_out: Callable[[Any], Iterable[Any]] = unfold_l
     return list(rows.headers)
 
 
-# Unfold works the headers out again for each row, which takes a fifth of a list's time.
+# Unfold works the headers out again for each row, which takes a fifth of a list's time. It has no hook for this.
 unfold_list.result_headers = _headers_once
 
 

@@ -2,6 +2,7 @@ from decimal import Decimal
 
 import pytest
 from django.urls import reverse
+from unfold.templatetags import unfold_list
 
 from billing.core import lists
 from billing.core.jobs import run_unfinished
@@ -53,6 +54,19 @@ def test_rejects_are_paged_newest_first_however_many_they_are(desk, monkeypatch,
     assert [listed(desk, p=page) for page in (1, 2)] == [[7], [3]]
 
 
+def test_unfold_works_out_a_lists_headers_once(desk, monkeypatch):
+    """lists.py replaces a function of Unfold's, which a new release may no longer call."""
+    labelled, label = [], unfold_list.label_for_field
+    monkeypatch.setattr(
+        unfold_list,
+        "label_for_field",
+        lambda name, *given, **more: labelled.append(name) or label(name, *given, **more),
+    )
+    shown = desk.get(url("usage_reject")).context["cl"]
+    assert (shown.result_count, labelled) == (3, list(shown.list_display))
+    assert len(shown.headers) == len(labelled)
+
+
 def test_rejects_are_grouped_by_cause_with_the_money_at_stake(desk):
     [(group, causes)] = desk.get(url("usage_reject")).context["groups"]
     assert (group.status.code, group.sums.records, group.sums.volume) == (-1, 3, 12 * MB)
@@ -77,6 +91,7 @@ def test_the_filters(desk):
     assert listed(desk, cause=2**63) == []
     assert listed(desk, "usage_usagerecord", status__code__exact=1, source__exact="radius") == [4]
     assert listed(desk, "usage_usagerecord", subscription=Subscription.objects.get(number="bob").pk) == []
+    assert desk.get(url("usage_reject"), {"source__exact": "\0"}).url.endswith("?e=1")
     assert "Write it as 2026-01-31" in desk.get(url("usage_reject"), {"since": "soon"}).text
 
 
