@@ -24,6 +24,8 @@ from billing.core.sentences import translated
 from billing.core.units import plain
 
 RIVALS_NAMED = 3
+# Those that tables take. The ones at either end of the calendar cannot be read back in every time zone.
+YEARS = range(1900, 9999)
 
 
 class PlainDecimalInput(widgets.UnfoldAdminDecimalFieldWidget):
@@ -96,6 +98,8 @@ class RowForm(_Translating, forms.ModelForm[Any]):
         for field in self.instance._meta.fields:
             if isinstance(field, SecretField) and self.cleaned_data.get(field.name) == "":
                 self.cleaned_data[field.name] = getattr(self.instance, field.name)
+            if isinstance(field, models.DateTimeField):
+                self._check_year(field.name)
         try:
             refuse_overtaken(self.instance, self.data.get(self.add_prefix("seen")))
         except Overtaken as overtaken:
@@ -113,6 +117,15 @@ class RowForm(_Translating, forms.ModelForm[Any]):
                 for other in set(general) - {message}:
                     self.add_error(None, other)
                 self.add_error(field, f"{message} {self._rivals(held)}")
+
+    def _check_year(self, name: str) -> None:
+        if not (at := self.cleaned_data.get(name)) or at.year in YEARS:
+            return
+        if name == "valid_to" and at.year > YEARS[-1]:
+            # Other systems write 9999-12-31 for "no end".
+            self.cleaned_data[name] = None
+        else:
+            self.add_error(name, f"The year must lie from {YEARS[0]} to {YEARS[-1]}.")
 
     def _shown(self, held: list[str]) -> str | None:
         name = {"key": "login"}.get(held[-1], held[-1])

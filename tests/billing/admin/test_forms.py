@@ -71,12 +71,20 @@ def test_a_price_is_changed_through_a_draft(operator, admin_client):
             "must come after",
         ),
         ("subscribers_login", {"login": "ANN"}, "already has a holder"),
+        ("subscribers_login", {"login": "x", "valid_from_0": "0001-01-01", "valid_from_1": "00:00"}, "The year must"),
     ],
 )
 def test_a_form_names_what_is_wrong(filled, admin_client, page, fields, message):
     bob = Subscription.objects.get(number="bob")
     assert message in admin_client.post(url(page, "add"), {"subscription": bob.pk} | fields).text
     assert Address.objects.count() == 1
+
+
+def test_the_year_9999_is_an_open_end_as_in_a_table(operator, admin_client):
+    bob = Subscription.objects.get(number="bob")
+    typed = {"subscription": bob.pk, "network": "10.0.0.9", "valid_to_0": "9999-12-31", "valid_to_1": "23:59"}
+    admin_client.post(url("subscribers_address", "add"), typed)
+    assert Address.objects.get().valid_to is None
 
 
 def test_a_schedule_with_a_gap_is_not_saved(operator, admin_client):
