@@ -1,5 +1,6 @@
 """Staff and their roles."""
 
+from collections import defaultdict
 from typing import Any
 
 from django import forms
@@ -7,8 +8,9 @@ from django.contrib import admin
 from django.contrib.admin.utils import unquote
 from django.contrib.auth.admin import GroupAdmin, UserAdmin
 from django.contrib.auth.models import Group, User
-from django.db.models import prefetch_related_objects
 from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
@@ -65,10 +67,19 @@ class UserPage(UserAdmin[User], Audited):  # type: ignore[misc]
 class GroupPage(GroupAdmin, Audited):  # type: ignore[misc]
     """The roles that ship are Ounce's to keep up to date, so an operator makes a group of their own instead."""
 
-    def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
-        if group := super().get_object(request, object_id, from_field):
-            prefetch_related_objects([group], "permissions__content_type")
-        return group
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        editable = not obj or self.has_change_permission(request, obj)
+        return ["name", "permissions" if editable else "rights"]
+
+    @admin.display(description=_("Permissions"))
+    def rights(self, group: Group) -> str:
+        """A row for each table, where Django would list hundreds of permissions in one paragraph."""
+        verbs = defaultdict(set)
+        for permission in group.permissions.select_related("content_type"):
+            if model := permission.content_type.model_class():
+                verbs[model].add(permission.codename.partition("_")[0])
+        rows = [(capfirst(model._meta.verbose_name_plural), given) for model, given in verbs.items()]
+        return render_to_string("admin/rights.html", {"rows": sorted(rows, key=lambda row: str(row[0]).casefold())})
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return super().has_change_permission(request) and not (obj and obj.name in ROLES)

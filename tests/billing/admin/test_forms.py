@@ -147,6 +147,11 @@ def test_a_new_colleague_gets_a_role_and_can_log_in(db, admin_client, client):
     assert recorded[1]["password"] == ["", "••••"]
 
 
+def test_a_shipped_role_shows_its_rights_as_a_table(admin_client):
+    shown = words(admin_client.get(url("auth_group", "change", Group.objects.get(name="Monitoring").pk)))
+    assert "View Add Change Delete Alarms ✔ Traffic counts ✔" in shown
+
+
 def test_logins_are_throttled(admin_user, client):
     def log_in(password):
         return client.post("/login/", {"username": "admin", "password": password}).status_code
