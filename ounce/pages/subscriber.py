@@ -22,6 +22,7 @@ from billing.core.clock import ALWAYS, FOREVER, moment, next_month, seconds, spa
 from billing.core.errors import Refusal
 from billing.core.forms import Form, MomentField, MonthField
 from billing.core.jobs import start_job
+from billing.core.models import Installation
 from billing.core.pages import ask, show, staff
 from billing.core.units import MEGABYTE
 from billing.core.zone import local_clock
@@ -71,6 +72,7 @@ def subscriber_page(request: HttpRequest, pk: int) -> HttpResponse:
         month: date = MonthField().clean(request.GET.get("month"))
     except ValidationError:
         month = timezone.localdate().replace(day=1)
+    earlier = (month - timedelta(1)).replace(day=1)
     sums = standing.service_sums(subscription, month)
     charges = Charge.objects.filter(subscription=pk, month=month).select_related("service")
     keys = subscription.logins.values_list("key", flat=True)
@@ -81,7 +83,8 @@ def subscriber_page(request: HttpRequest, pk: int) -> HttpResponse:
         subscription=subscription,
         siblings=subscription.account.subscriptions.exclude(pk=pk)[:ROWS],
         month=month,
-        earlier=(month - timedelta(1)).replace(day=1),
+        earlier=earlier,
+        compared=not Installation.has_dropped(earlier),
         later=next_month(month),
         sums=sums,
         total=sum(one.amount for one in sums),

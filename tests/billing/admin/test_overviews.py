@@ -89,6 +89,17 @@ def test_the_subscribers_page_explains_a_month(operator, support):
     assert (name, len(days), days[2]) == ("In", 28, "8.000")
 
 
+def test_a_dropped_month_is_not_shown_as_one_with_no_charges(operator, support):
+    operator(usage=usage(("ann", *DAY, 4 * MB), ("ann", "2026-02-03 09:00", "2026-02-03 10:00", 8 * MB)))
+    amounts()
+    Installation.objects.update(kept_from=date(2026, 2, 1))
+    january, february = (words(support.get(page_of("ann"), {"month": month})) for month in ("2026-01", "2026-02"))
+    assert "The details of this month are no longer kept" in january
+    assert "Charges" not in january
+    assert "no longer kept" not in february
+    assert "Amount In 8.000 MB 8.00 Without VAT" in february
+
+
 def test_a_package_or_a_plan_from_a_past_date_reprices_the_usage(operator, support):
     operator(prices="version,plan,price\n2025-01-01,,1\n2025-01-01,Office,5", usage=usage(("ann", *DAY, 3 * MB)))
     assert amounts() == {"In": 3}
