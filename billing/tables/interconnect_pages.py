@@ -16,15 +16,14 @@ from billing.interconnect.report import STATEMENT, statement_rows
 from billing.interconnect.statement import month_of
 from billing.tables.call_lists import start_matching
 from billing.tables.sheets import Options
-from billing.tables.upload_pages import OptionsForm
+from billing.tables.upload_pages import ReadingForm
 from billing.tables.uploading import keep_upload
 from billing.tables.writing import csv_lines
 
 _RENAMED = {"called": _("Called"), "calling": _("Calling"), "start": _("Start"), "seconds": _("Seconds")}
 
 
-class ListForm(OptionsForm):
-    table = skip_unknown = None  # type: ignore[assignment]
+class ListForm(ReadingForm):
     file = forms.FileField(label=_("Their list, as CSV or a workbook"), widget=forms.FileInput)
     direction = forms.ChoiceField(label=_("Direction"), choices=DIRECTIONS, help_text=_("In: it ends on our network."))
     tolerance = forms.IntegerField(label=_("Clock tolerance, seconds"), min_value=0, max_value=MOST_TOLERANCE)
@@ -40,7 +39,7 @@ class ListForm(OptionsForm):
     def __init__(self, request: HttpRequest, tolerance: int) -> None:
         given = (request.POST, request.FILES) if request.method == "POST" else ()
         initial = {"tolerance": tolerance, "direction": request.GET.get("direction")}
-        super(OptionsForm, self).__init__(*given, initial=initial)
+        super().__init__(*given, initial=initial)
         for column, title in _RENAMED.items():
             box = forms.TextInput(self.fields["encoding"].widget.attrs)
             label = gettext("Their heading for “%s”") % title
@@ -49,7 +48,7 @@ class ListForm(OptionsForm):
     def options(self) -> Options:
         given = self.cleaned_data
         columns = [(given[column], column) for column in _RENAMED if given[column]]
-        return Options(given["encoding"] or None, given["decimal"] or None, given["dates"] or None, columns=columns)
+        return super().options()._replace(columns=columns)
 
 
 def _match(request: HttpRequest, pk: int, month: str) -> HttpResponse:

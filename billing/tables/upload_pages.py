@@ -35,10 +35,9 @@ HEADINGS_OFFERED = 30
 _BY_FILE = ("", _("As the file shows"))
 
 
-class OptionsForm(Form):
+class ReadingForm(Form):
     """Labels name the command's options, since the reader's messages do."""
 
-    table = forms.ChoiceField(label=_("Table (--table)"), required=False)
     dates = forms.ChoiceField(
         label=_("03/04/2026 is (--dates)"),
         required=False,
@@ -55,7 +54,22 @@ class OptionsForm(Form):
         max_length=40,
         widget=forms.TextInput({"placeholder": _BY_FILE[1]}),
     )
+
+    def clean_encoding(self) -> str:
+        try:
+            return self.cleaned_data["encoding"] and known_encoding(self.cleaned_data["encoding"])
+        except ValueError as error:
+            raise ValidationError(f"{error}.") from None
+
+    def options(self) -> Options:
+        given = self.cleaned_data
+        return Options(given["encoding"] or None, given["decimal"] or None, given["dates"] or None)
+
+
+class OptionsForm(ReadingForm):
+    table = forms.ChoiceField(label=_("Table (--table)"), required=False)
     skip_unknown = forms.BooleanField(label=_("Skip unknown columns (--skip-unknown-columns)"), required=False)
+    field_order = ["table"]
 
     def __init__(self, request: HttpRequest, data: Any, upload: Upload | None = None) -> None:
         super().__init__(data, initial=upload.options if upload else {"table": request.GET.get("table")})
@@ -74,17 +88,11 @@ class OptionsForm(Form):
                 widget=forms.Select(self.fields["dates"].widget.attrs),
             )
 
-    def clean_encoding(self) -> str:
-        try:
-            return self.cleaned_data["encoding"] and known_encoding(self.cleaned_data["encoding"])
-        except ValueError as error:
-            raise ValidationError(f"{error}.") from None
-
     def options(self) -> Options:
         given = self.cleaned_data
         columns = [(heading, given[f"column{number}"]) for number, heading in enumerate(self._headings)]
-        named = {name: given[name] or None for name in ("encoding", "decimal", "dates", "table")}
-        return Options(**named, columns=[pair for pair in columns if pair[1]], skip_unknown=given["skip_unknown"])
+        named, options = [pair for pair in columns if pair[1]], super().options()
+        return options._replace(table=given["table"] or None, columns=named, skip_unknown=given["skip_unknown"])
 
 
 def _send(request: HttpRequest) -> HttpResponse:

@@ -13,6 +13,9 @@ document.addEventListener("change", ({ target }) => {
   }
 });
 
+// Unfold's script would copy a chosen file's name into the first text input near it.
+document.addEventListener("change", (event) => event.target.type === "file" && event.stopPropagation(), true);
+
 document.addEventListener("click", (event) => {
   const { fill, value, confirm: question } = event.target.dataset;
   if (fill) document.getElementById(fill).value = value;
