@@ -9,7 +9,7 @@ from django.utils.translation import gettext
 from billing.core.bulk import loose_key
 from billing.core.dated import Dated
 from billing.core.models import DayClass, TimeClass
-from billing.core.units import UNIT_SIZE, in_units
+from billing.core.units import UNIT_SIZE
 from billing.subscribers.models import Subscription
 from billing.tariffs.models import ClassifierRow, PackageType, Plan, PriceRow, Service
 from billing.usage.models import UsageRecord
@@ -48,10 +48,6 @@ class Charge(models.Model):
 
     def __str__(self) -> str:
         return gettext("Charge %s") % self.pk
-
-    @property
-    def quantity_text(self) -> str:
-        return in_units(self.quantity, self.service.unit)
 
 
 class Takings(models.Model):

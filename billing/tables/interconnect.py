@@ -15,7 +15,7 @@ from billing.interconnect.store import NewCall, announce_waiting, store_calls
 from billing.tables.cells import CellReader, Field, Values
 from billing.tables.keyed import KeyedTable
 from billing.tables.sheets import Batch, Sheet
-from billing.tables.table import ADDED, Load, Result, Rows, Table, loose_field, may
+from billing.tables.table import ADDED, Load, Result, Table, loose_field, may
 from billing.tables.words import MONTHS
 
 _DURATION = re.compile(r"(\d{1,4}):([0-5]?\d):([0-5]?\d)(?:[.,](\d+))?", re.ASCII)
@@ -64,9 +64,6 @@ class CallTable(Table):
                 else:
                     reader.report(f"The year must lie from {YEARS[0]} to {YEARS[-1]}", number, "start")
             yield rows
-
-    def dump(self, secrets: bool) -> Rows:
-        return iter(())
 
 
 def _nearest(seconds: Decimal) -> int:
