@@ -29,12 +29,6 @@ def _lock_draft(pk: int) -> ScaleVersion:
     return version
 
 
-def new_draft(user: User | None, scale: str, starts: datetime) -> ScaleVersion:
-    draft = ScaleVersion(scale=scale, starts=starts)
-    save_row(user, draft)
-    return draft
-
-
 @transaction.atomic
 def copy_to_draft(user: User | None, version: ScaleVersion) -> ScaleVersion:
     model = SCALES[version.scale]
