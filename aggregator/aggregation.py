@@ -26,6 +26,7 @@ from collectors.netflow.datagram import Datagrams
 from collectors.netflow.decoder import Decoder
 from collectors.netflow.findings import Findings
 from collectors.netflow.flows import Flows
+from collectors.netflow.onsets import LIVE_MS
 
 # A commit writes all open sums, so it comes less often the more of them there are.
 SOONEST_COMMIT, LATEST_COMMIT, SUMS_A_SECOND = 5, 60, 4000
@@ -140,7 +141,7 @@ class Aggregation:
                 self.commit()
             self._senders = senders
             for datagrams in self._strangers.release(senders):
-                self._decode(Datagrams.of(datagrams), senders)
+                self._decode(Datagrams.of(datagrams), senders, LIVE_MS)
             self._sum(self._decoder().retry_waiting(wait_for_rate=True))
 
     def _take(self, batch: Batch) -> None:
@@ -151,7 +152,7 @@ class Aggregation:
         for datagram in batch.datagrams.take(~accepted):
             self._strangers.add(datagram)
             self._findings.count("datagrams from unknown senders", None, datagram.received)
-        self._decode(batch.datagrams.take(accepted), senders)
+        self._decode(batch.datagrams.take(accepted), senders, batch.first_wait_ms)
         self._sum(self._decoder().retry_waiting(batch.ended))
         for name, lost, advice in (
             ("socket drops", batch.socket_drops, "The socket's buffer overflowed. Raise net.core.rmem_max."),
@@ -163,13 +164,13 @@ class Aggregation:
                 self._findings.alarm(name.capitalize(), self.row.host, f"Flows were lost. {advice}")
         self.positions.advance(batch)
 
-    def _decode(self, datagrams: Datagrams, senders: Senders) -> None:
+    def _decode(self, datagrams: Datagrams, senders: Senders, first_wait_ms: int) -> None:
         self._changed = True
         new = self._repeats.are_new(datagrams)
         for sender, _, received, _ in datagrams.take(~new):
             exporter = senders.exporter(sender, received)
             self._findings.count("repeated datagrams", exporter.id if exporter else None, received)
-        self._sum(self._decoder().decode(datagrams.take(new), self._now))
+        self._sum(self._decoder().decode(datagrams.take(new), self._now, first_wait_ms))
 
     def _sum(self, flows: list[Flows]) -> None:
         if not flows:

@@ -12,7 +12,7 @@ from pathlib import Path
 from aggregator.models import Segment, Spool
 from billing.core.clock import moment
 from billing.core.files import write_once
-from collectors.netflow import spool
+from collectors.netflow import onsets, spool
 
 BATCH_BYTES = 8 * 2**20
 # By then the collector has synced what was read, and only synced pages can be dropped.
@@ -26,6 +26,7 @@ class Batch:
         self.segment, self.start, self.end = segment, start, blocks[-1].end
         self.written = max(block.written for block in blocks) // 1000
         self.datagrams = spool.datagrams_of(blocks)
+        self.first_wait_ms = onsets.CAPTURE_MS if spool.is_capture(segment) else onsets.LIVE_MS
         self.ended = [sender for block in blocks for sender in block.ended]
         self.socket_drops = sum(block.socket_drops for block in blocks)
         self.disk_drops = sum(block.disk_drops for block in blocks)

@@ -57,7 +57,7 @@ def reread(row: Spool, setup: Setup, senders: Senders, start: int, end: int) -> 
             for batch in batches(setup.folder / segment.name, until=segment.position):
                 now = batch.written or now
                 known = batch.datagrams.take(senders.accepts(batch.datagrams))
-                yield from in_range(decoder.decode(known.take(repeats.are_new(known)), now), now)
+                yield from in_range(decoder.decode(known.take(repeats.are_new(known)), now, batch.first_wait_ms), now)
                 yield from in_range(decoder.retry_waiting(batch.ended), now)
                 bar.update(batch.end - batch.start)
     yield from in_range(decoder.retry_waiting(), now)

@@ -52,7 +52,6 @@ from collectors.netflow.findings import Findings
 from collectors.netflow.flows import Exporter
 from collectors.netflow.listing import list_flows
 from collectors.netflow.memory import Memory
-from collectors.netflow.sampling import NO_SAMPLER
 from collectors.radius import detail_entries, display, packets
 from collectors.radius.sessions import event_of
 from tests.access_server import SECRET
@@ -79,27 +78,13 @@ def _check_storable(value: object) -> None:
 
 def flows(data: bytes, folder: Path) -> None:
     """The sums must not depend on how datagrams fall into batches, on a restart between them, or on the kernel."""
-    datagrams = [Datagram("192.0.2.1", 9, NOW * 1000, payload) for payload in data.split(NEXT)[:8]]
+    payloads = enumerate(data.split(NEXT)[:8])
+    datagrams = [Datagram("192.0.2.1", 9, NOW * 1000 + 700 * place, payload) for place, payload in payloads]
     list(list_flows(datagrams, SOFIA, Findings()))
     together = _summed([datagrams])
-    assert together == _summed([[one] for one in datagrams]) or _first_promises_a_rate_late(datagrams)
+    assert together == _summed([[one] for one in datagrams])
     with mock.patch.object(kernel, "compiled", None):
         assert together == _summed([datagrams])
-
-
-def _first_promises_a_rate_late(datagrams: list[Datagram]) -> bool:
-    """Flows cannot wait for a whole domain's rate that nothing has hinted at. They get it only in the same batch."""
-    memory = Memory()
-    decoder = Decoder(memory, lambda *_: Exporter(1), Findings())
-
-    def promised() -> set[object]:
-        return {key for _, key, *_ in memory.rates.entries() if key[1] == NO_SAMPLER}
-
-    decoder.decode(Datagrams.of(datagrams[:1]), NOW)
-    at_first = promised()
-    for one in datagrams[1:]:
-        decoder.decode(Datagrams.of([one]), NOW)
-    return promised() != at_first
 
 
 @cache
@@ -118,7 +103,8 @@ def _summed(batches: list[list[Datagram]]) -> Counter[object]:
     meter = Meter(*_operator(), sums, Clock(SOFIA))
     for batch in batches:
         decoder = Decoder(memory, lambda *_: Exporter(1), findings)
-        found = decoder.decode(Datagrams.of(batch), NOW) + (decoder.retry_waiting() if batch is batches[-1] else [])
+        found = decoder.decode(Datagrams.of(batch), batch[-1].received // 1000)
+        found += decoder.retry_waiting() if batch is batches[-1] else []
         for traffic in measure(found, totals, NOW):
             meter.add(traffic, findings)
         plain, bodies = memory.dump()

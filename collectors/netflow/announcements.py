@@ -9,11 +9,13 @@ from collectors.netflow.sampling import NO_SAMPLER, Rate
 from collectors.netflow.templates import read_templates, template_set_ids
 
 
-def learn_templates(memory: Memory, one: OneSet) -> None:
+def learn_templates(memory: Memory, one: OneSet, first_wait_ms: int) -> None:
     """Raises Malformed, after learning the templates that come before the fault."""
     (sender, port, version, domain), set_id = one.origin, one.header.set_id
     for template_id, template in read_templates(version, set_id, one.body):
         layout = layout_of(template) if template else None
+        if layout and first_wait_ms and _opens_domain(memory, sender, (version, domain, template_id)):
+            memory.onsets.begin_wait(one, first_wait_ms)
         for key in _all_of_kind(memory, one) if template_id == set_id else [(version, domain, template_id)]:
             memory.templates.learn(sender, key, port, one.stamp, layout)
         # Such a template says that a rate for the whole domain is on its way, so flows should wait for it.
@@ -22,6 +24,11 @@ def learn_templates(memory: Memory, one: OneSet) -> None:
         )
         if promises_rate and not memory.rates.knows(sender, (domain, NO_SAMPLER)):
             memory.rates.learn(sender, (domain, NO_SAMPLER), port, one.stamp, None)
+            memory.onsets.note_first_mention(one)
+
+
+def _opens_domain(memory: Memory, sender: str, key: Key) -> bool:
+    return not memory.templates.knows(sender, key) and all(key[1] != one[1] for one in memory.templates.keys(sender))
 
 
 def _all_of_kind(memory: Memory, one: OneSet) -> list[Key]:

@@ -14,6 +14,8 @@ from collectors.netflow.flows import Flows
 from collectors.netflow.group import UNDECODABLE, Group, fixed_parts
 from collectors.netflow.memory import Memory
 from collectors.netflow.messages import FIRST_DATA_SET, Malformed, OneSet, Sets, read_messages
+from collectors.netflow.onsets import LIVE_MS
+from collectors.netflow.sampling import NO_SAMPLER, Rate
 from collectors.netflow.templates import template_set_ids
 
 NO_TEMPLATE = (
@@ -23,6 +25,10 @@ NO_TEMPLATE = (
 NO_RATE = (
     "Its flows name a sampler whose rate never came, and count at 1. Have the router export its sampler options, "
     "or set the rate on the NAS."
+)
+LATE_RATE = (
+    "It has begun to announce a sampling rate, and its earlier flows count at 1. If it sampled them too, set the rate "
+    "on the NAS and aggregate those days again."
 )
 
 
@@ -35,34 +41,46 @@ class Decoder:
         self.findings = findings
         self._flows: list[Flows] = []
 
-    def decode(self, datagrams: Datagrams, now: int) -> list[Flows]:
-        """The flows that can be read now, earlier waiting ones included. `now` is in seconds and times the wait."""
+    def decode(self, datagrams: Datagrams, now: int, first_wait_ms: int = LIVE_MS) -> list[Flows]:
+        """The flows that can be read now, earlier waiting ones included. `now` is in seconds and times the waits.
+
+        `first_wait_ms` is how long a new domain's flows wait for word of its sampling rate.
+        """
         messages, sets, sound = read_messages(datagrams)
         for datagram in datagrams.take(~sound):
             self._count("undecodable datagrams", datagram.sender, datagram.received)
         sets.columns |= {"serial": self.memory.next_serials(len(sets)), "arrived": constant(now, len(sets))}
         for one in sets.take(sets["set_id"] < FIRST_DATA_SET):
-            self._learn_templates(one)
+            self._learn_templates(one, first_wait_ms)
         data = sets.take(sets["set_id"] >= FIRST_DATA_SET)
         sizes = self._read(data)
         for sender, received, name, missed in self.memory.sequences.gaps(messages, sound, data["message"], sizes):
             self._count(name, sender, received, missed)
         while news := self.memory.take_news():
-            self._read(Sets.of([one for sender in news for one in self.memory.waiting.take(sender)]))
+            self._read(self._take_waiting(news))
         return self.end_overdue_waits(now)
 
     def end_overdue_waits(self, now: int) -> list[Flows]:
-        self._read(Sets.of(self.memory.waiting.overdue(now)), wait_for_template=False, wait_for_rate=False)
+        onsets = self.memory.onsets
+        self._read(self._take_waiting(onsets.end_overdue_waits(now * 1000, self.memory.serial)))
+        overdue = self.memory.waiting.overdue(now)
+        cut_short = onsets.end_waits_of({one.sender for one in overdue})
+        self._read(Sets.of(overdue), wait_for_template=False, wait_for_rate=False)
+        self._read(self._take_waiting(cut_short))
         flows, self._flows = self._flows, []
         return flows
 
     def retry_waiting(self, senders: Iterable[str] | None = None, *, wait_for_rate: bool = False) -> list[Flows]:
         """Read what waits, by default counting it at 1 if it still has no rate. Data with no template waits on."""
-        waiting = self.memory.waiting
-        sets = [one for sender in (waiting.senders() if senders is None else senders) for one in waiting.take(sender)]
-        self._read(Sets.of(sets), wait_for_rate=wait_for_rate)
+        chosen = list(self.memory.waiting.senders() if senders is None else senders)
+        if not wait_for_rate:
+            self.memory.onsets.end_waits_of(set(chosen))
+        self._read(self._take_waiting(chosen), wait_for_rate=wait_for_rate)
         flows, self._flows = self._flows, []
         return flows
+
+    def _take_waiting(self, senders: Iterable[str]) -> Sets:
+        return Sets.of([one for sender in senders for one in self.memory.waiting.take(sender)])
 
     def _count(self, name: str, sender: str, received: int, amount: int = 1) -> None:
         exporter = self.exporter_of(sender, received)
@@ -75,10 +93,10 @@ class Decoder:
         ):
             self._count(name, sets.senders[sender], received, amount)
 
-    def _learn_templates(self, one: OneSet) -> None:
+    def _learn_templates(self, one: OneSet, first_wait_ms: int) -> None:
         try:
             if one.header.set_id in template_set_ids(one.header.version):
-                learn_templates(self.memory, one)
+                learn_templates(self.memory, one, first_wait_ms)
         except Malformed:
             self._count("undecodable sets", one.sender, one.header.received)
         self._count("templates dropped for room", one.sender, one.header.received, self.memory.templates.evicted)
@@ -112,10 +130,15 @@ class Decoder:
         """Returns whether there were any."""
         rows = np.flatnonzero(np.array([bool(one.layout and one.layout.options) for one in contexts])[numbers])
         for one, number in zip(sets.take(rows), numbers[rows].tolist(), strict=True):
-            layout = contexts[number].layout
+            _, _, exporter, layout, _ = contexts[number]
             assert layout
+            before = self.memory.rate(one.origin, NO_SAMPLER, one.stamp)
             with suppress(Malformed):  # counted with the other sets
                 learn_options(self.memory, one, layout)
+            is_first = before is None and self.memory.onsets.late_onset(one.origin, one.stamp)
+            sampled = self.memory.rate(one.origin, NO_SAMPLER, one.stamp) not in (None, Rate(1))
+            if is_first and sampled and exporter and not exporter.sampling:
+                self.findings.alarm("Sampling began", one.sender, LATE_RATE)
         return bool(len(rows))
 
     def _lack_template(self, sets: Sets, wait: bool) -> None:

@@ -11,6 +11,7 @@ from collectors.netflow.decoder import Decoder
 from collectors.netflow.findings import Findings
 from collectors.netflow.flows import Exporter, Flows, address_texts
 from collectors.netflow.memory import Memory
+from collectors.netflow.onsets import CAPTURE_MS
 
 COLUMNS = ["exporter", "src", "dst", "octets", "reverse_octets", "packets", "end", "sampling"]
 DATAGRAMS_AT_ONCE = 2000
@@ -23,7 +24,7 @@ def list_flows(datagrams: Iterable[Datagram], zone: tzinfo, findings: Findings) 
     decoder = Decoder(memory, lambda sender, _: exporters.setdefault(sender, Exporter(len(exporters))), findings)
     stream = iter(datagrams)
     while chunk := list(islice(stream, DATAGRAMS_AT_ONCE)):
-        yield from _rows(decoder.decode(Datagrams.of(chunk), now=0), list(exporters), zone)
+        yield from _rows(decoder.decode(Datagrams.of(chunk), 0, CAPTURE_MS), list(exporters), zone)
     yield from _rows(decoder.retry_waiting(), list(exporters), zone)
     for data in memory.waiting:
         findings.count("sets with no template", None, data.header.received)

@@ -8,6 +8,7 @@ from collectors.netflow.columns import Ints
 from collectors.netflow.history import NEVER, History
 from collectors.netflow.layout import Layout, layout_of
 from collectors.netflow.messages import OneSet, Origin, SetHeader, Stamp
+from collectors.netflow.onsets import Onsets
 from collectors.netflow.sampling import NO_SAMPLER, Rate
 from collectors.netflow.sequences import Sequences
 from collectors.netflow.templates import Template
@@ -21,6 +22,7 @@ class Memory:
         self.templates: History[Layout] = History()  # by version, domain and template id
         self.rates: History[Rate] = History()  # by domain and sampler
         self.boot_times: History[int] = History()  # by domain
+        self.onsets = Onsets()
         self.sequences = Sequences()
         self.waiting = WaitingRoom()
         self.serial = 0
@@ -41,16 +43,24 @@ class Memory:
     def rate(self, origin: Origin, sampler: int, moment: Stamp) -> Rate | None:
         """None while the rate is still to be announced."""
         sender, port, _, domain = origin
-        keys = [(domain, sampler)]
-        if sampler != NO_SAMPLER:
-            # Line cards export under their own domains, while the route processor announces the samplers.
-            keys.append((ANY_DOMAIN, sampler))
+        if sampler == NO_SAMPLER:
+            return self._domain_rate(origin, moment)
+        # Line cards export under their own domains, while the route processor announces the samplers.
+        keys = [(domain, sampler), (ANY_DOMAIN, sampler)]
         if sampler == 0:
             keys.append((domain, NO_SAMPLER))
         for key in keys:
             if rate := self.rates.at(sender, key, port, moment):
                 return rate
-        return Rate(1) if sampler == NO_SAMPLER and not self.rates.knows(sender, keys[0]) else None
+        return None
+
+    def _domain_rate(self, origin: Origin, moment: Stamp) -> Rate | None:
+        sender, port, _, domain = origin
+        if not self.rates.knows(sender, (domain, NO_SAMPLER)):
+            return None if self.onsets.is_awaited(origin) else Rate(1)
+        if moment < (self.onsets.late_onset(origin, moment) or NEVER):
+            return Rate(1)
+        return self.rates.at(sender, (domain, NO_SAMPLER), port, moment)
 
     def dump(self) -> tuple[dict[str, Any], bytes]:
         """Plain data for JSON, and the waiting sets' bodies."""
@@ -63,6 +73,8 @@ class Memory:
             "templates": templates,
             "rates": list(self.rates.entries()),
             "boot_times": list(self.boot_times.entries()),
+            "rates_awaited": list(self.onsets.waits.items()),
+            "late_rates": list(self.onsets.late.entries()),
             "sequences": list(self.sequences.expected.items()),
             "waiting": [(data.sender, data.header, len(data.body)) for data in self.waiting],
             "serial": self.serial,
@@ -79,6 +91,9 @@ class Memory:
             memory.rates.learn(sender, tuple(key), port, tuple(since), rate and Rate(*rate))
         for sender, key, port, since, boot in plain["boot_times"]:
             memory.boot_times.learn(sender, tuple(key), port, tuple(since), boot)
+        memory.onsets.waits = {tuple(domain): tuple(bounds) for domain, bounds in plain.get("rates_awaited", ())}
+        for sender, key, port, since, onset in plain.get("late_rates", ()):
+            memory.onsets.late.learn(sender, tuple(key), port, tuple(since), tuple(onset))
         memory.sequences.expected = {Origin(*origin): (due, missing) for origin, (due, missing) in plain["sequences"]}
         position = 0
         for sender, header, length in plain["waiting"]:

@@ -20,6 +20,7 @@ from collectors.netflow.datagram import ENTRY, Datagram, Datagrams, entries_of
 
 FORMAT_VERSION = 1
 SUFFIX = ".flows"
+_OF_A_CAPTURE = "-capture"
 MAGIC = b"OSPL"
 # Magic, checksum of the rest of the block, version, kind, time written, socket drops, disk drops, datagrams, length.
 _HEADER = struct.Struct("<4sQHHqIIII")
@@ -62,8 +63,12 @@ def pack_block(
     return block
 
 
-def new_segment(folder: Path) -> Path:
-    return folder / f"{time.time_ns():020d}-{os.getpid()}{SUFFIX}"
+def new_segment(folder: Path, mark: str = "") -> Path:
+    return folder / f"{time.time_ns():020d}-{os.getpid()}{mark}{SUFFIX}"
+
+
+def is_capture(segment: str) -> bool:
+    return segment.endswith(_OF_A_CAPTURE + SUFFIX)
 
 
 def segments(folder: Path) -> list[Path]:
@@ -73,7 +78,7 @@ def segments(folder: Path) -> list[Path]:
 
 def spool_capture(folder: Path, datagrams: Iterable[Datagram]) -> int:
     """Add the datagrams as one segment, which appears whole or not at all. Returns how many there were."""
-    segment = new_segment(folder)
+    segment = new_segment(folder, _OF_A_CAPTURE)
     draft = segment.with_suffix(".draft")
     senders: set[str] = set()
     count, stream = 0, iter(datagrams)

@@ -9,7 +9,8 @@ from billing.core.errors import Refusal
 from billing.subscribers.models import Subscription
 from billing.usage.actions import confirm_class, reprocess, set_status
 from billing.usage.models import Status, UsageRecord
-from collectors.netflow.spool import segments
+from collectors.netflow.datagram import Datagram
+from collectors.netflow.spool import segments, spool_capture
 from tests import wire
 from tests.aggregator.test_aggregation import ANN, BOB, FAR, NOBODY, PEER, records
 from tests.results import amounts, reasons, statuses, tallies
@@ -27,6 +28,25 @@ def test_a_subscribers_flows_are_listed_as_billed(routers):
         ["2026-01-15T12:00:00.000+02:00", "edge", ANN, ANN, BOB, "Local", 0, 100],
         ["2026-01-15T12:00:00.000+02:00", "edge", ANN, FAR, ANN, "External", 1000, 0],
     ]
+
+
+def test_flows_from_before_a_router_began_to_sample_are_not_multiplied_when_read_again(routers):
+    rate = wire.ipfix(wire.options([(149, 4), (34, 4)], (0, 1000)), seconds=NOW + 60)
+    routers.spool(wire.described(wire.PLAIN, (FAR, ANN, 5)))
+    routers.spool(rate, wire.described(wire.PLAIN, (FAR, ANN, 7), seconds=NOW + 60), at=NOW + 60)
+    routers.rate()
+    assert records() == [("ann", "External", 7005, 0)]
+    reaggregate(None, routers.setup, *DAY)
+    routers.rate()
+    assert records() == [("ann", "External", 7005, 0)]
+
+
+def test_a_rate_at_the_end_of_a_capture_covers_its_flows(routers):
+    rate = wire.ipfix(wire.options([(149, 4), (34, 4)], (0, 1000)), seconds=NOW + 60)
+    timed = (NOW, wire.described(wire.PLAIN, (FAR, ANN, 5))), (NOW + 60, rate)
+    spool_capture(routers.setup.folder, [Datagram("192.0.2.1", 9, at * 1000, payload) for at, payload in timed])
+    routers.rate()
+    assert records() == [("ann", "External", 5000, 0)]
 
 
 class TestHolderWithAnotherProfile:

@@ -39,7 +39,8 @@ def test_tiers_that_their_stored_text_could_not_hold_are_refused(text):
 
 
 @pytest.mark.parametrize("hinted", [True, False])
-def test_flows_before_their_domain_s_rate_depend_on_batches_only_if_nothing_hinted_at_it(tmp_path, hinted):
+@pytest.mark.parametrize("datagrams_later", [1, 5])
+def test_flows_before_their_domain_s_rate_do_not_depend_on_batches(tmp_path, hinted, datagrams_later):
     fields = [(149, 4), (50, 4)]
     sets = [wire.options(fields)] * hinted + [wire.template(wire.PLAIN), wire.data(wire.PLAIN, (*ENDS, 5))]
-    TARGETS["flows"](wire.ipfix(*sets) + NEXT + wire.ipfix(wire.options(fields, (0, 100))), tmp_path)
+    TARGETS["flows"](wire.ipfix(*sets) + NEXT * datagrams_later + wire.ipfix(wire.options(fields, (0, 100))), tmp_path)

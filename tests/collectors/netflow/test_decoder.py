@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from aggregator.metering import measure
 from aggregator.totals import Totals
-from collectors.netflow import history, waiting
+from collectors.netflow import history, onsets, waiting
 from collectors.netflow.datagram import Datagram, Datagrams
 from collectors.netflow.decoder import Decoder
 from collectors.netflow.findings import Findings
@@ -29,6 +29,7 @@ class Collector:
     def __init__(self, **nas):
         self.findings, self.totals, self.nas = Findings(), Totals(), nas
         self.memory = Memory()
+        self.first_wait_ms = 0
 
     @property
     def decoder(self):
@@ -36,7 +37,7 @@ class Collector:
 
     def send(self, *payloads, sender="192.0.2.1", port=50000, received=NOW, now=NOW):
         datagrams = [Datagram(sender, port, received * 1000, payload) for payload in payloads]
-        return self._rows(self.decoder.decode(Datagrams.of(datagrams), now))
+        return self._rows(self.decoder.decode(Datagrams.of(datagrams), now, self.first_wait_ms))
 
     def octets(self, *payloads, **how):
         return [flow[2] for flow in self.send(*payloads, **how)]
@@ -276,6 +277,39 @@ class TestSampling:
         flow = described(SAMPLED, (A, B, 1, 1))
         rates = [ipfix(options(SAMPLERS, (1, rate))) for rate in (10, 20)]
         assert collector.octets(rates[0], flow, rates[1], flow) == [10, 20]
+
+
+class TestARateForTheWholeDomain:
+    RATE = ipfix(options([(149, 4), (34, 4)], (0, 100)))
+
+    @pytest.fixture(autouse=True)
+    def _first_flow_waits(self, collector):
+        collector.first_wait_ms = onsets.LIVE_MS
+        assert collector.octets(described(PLAIN, (A, B, 1))) == []
+        collector.restart()
+
+    def test_covers_earlier_flows_if_it_comes_with_the_first_templates(self, collector):
+        assert collector.octets(self.RATE, received=NOW + 1, now=NOW + 1) == [100]
+        assert not collector.alarms
+
+    def test_is_not_awaited_for_long(self, collector):
+        assert collector.octets(now=NOW + 1) == []
+        assert collector.octets(now=NOW + 2) == [1]
+        assert collector.octets(described(PLAIN, (A, B, 2)), received=NOW + 2, now=NOW + 2) == [2]
+        assert (collector.alarms, collector.counts["flows counted with no rate"]) == (set(), 0)
+
+    def test_is_not_awaited_beyond_the_room_for_waiting_data(self, collector, monkeypatch):
+        monkeypatch.setattr(waiting, "BYTES_A_SENDER", 300)
+        assert collector.octets(described(PLAIN, (A, B, 2))) == [1, 2]
+        assert not collector.alarms
+
+    def test_is_not_awaited_for_many_sets(self, collector):
+        assert len(collector.octets(*[ipfix(data(PLAIN, (A, B, 1)))] * onsets.MOST_SETS)) == onsets.MOST_SETS + 1
+
+    def test_applies_from_its_first_mention_if_that_comes_later(self, collector):
+        later = described(PLAIN, (A, B, 2)), self.RATE, described(PLAIN, (A, B, 3))
+        assert sorted(collector.octets(*later, received=NOW + 2, now=NOW + 2)) == [1, 2, 300]
+        assert collector.alarms == {"Sampling began"}
 
 
 class TestLosses:
