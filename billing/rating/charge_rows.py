@@ -1,30 +1,24 @@
-"""Writing charges. The rows of a binary COPY are packed here, since psycopg would take five times as long."""
+"""Writing charges, as packed rows."""
 
 from collections.abc import Iterable
 from datetime import date
 from functools import cache, lru_cache
 from struct import Struct
 
-from django.db import connection
-
 from billing.core.bulk import ensure_partitions
+from billing.core.packed_rows import EPOCH_SECOND, NULL, copy_packed, packed_date, packed_id, packed_text
 from billing.rating import models
 from billing.rating.engine.facts import Charge
 
-_COPY = """COPY rating_charge (start, "end", quantity, plan_id, service_id, subscription_id, price_row_id,
-                               counter_before, packaged, month, late_for, direction, day_class_id, time_class_id,
-                               usage_id, classifier_row_id, amount, discount_rows, packages, draws)
-           FROM STDIN (FORMAT BINARY)"""
-_HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
-_COLUMNS = 20
-# PostgreSQL counts from the year 2000.
-_EPOCH_DAY, _EPOCH_SECOND = date(2000, 1, 1).toordinal(), 946_684_800
+_COLUMNS = [
+    *("start", "end", "quantity", "plan_id", "service_id", "subscription_id", "price_row_id", "counter_before"),
+    *("packaged", "month", "late_for", "direction", "day_class_id", "time_class_id", "usage_id", "classifier_row_id"),
+    *("amount", "discount_rows", "packages", "draws"),
+]
 _INT8_TYPE = 20
 
-# Each value follows its length.
-_NULL = b"\xff" * 4
 _nine_numbers = Struct("!h" + "iq" * 9).pack
-_int4, _int8 = Struct("!ii").pack, Struct("!iq").pack
+_int8 = Struct("!iq").pack
 # A numeric is its count of digits, the weight of the first, its sign, its decimal places, and digits to base 10,000.
 _small_numeric, _large_numeric = Struct("!i8h").pack, Struct("!i12h").pack
 _array_head = Struct("!6i").pack
@@ -40,40 +34,30 @@ def write_charges(charges: Iterable[tuple[int | None, int, Charge]], carried_to:
     @cache
     def setting(month: date, direction: str, day_class: int | None, time_class: int | None) -> bytes:
         months.add(carried_to or month)
-        dates = _date(carried_to) + _date(month) if carried_to else _date(month) + _NULL
-        return dates + len(direction).to_bytes(4) + direction.encode() + _key(day_class) + _key(time_class)
+        dates = packed_date(carried_to) + packed_date(month) if carried_to else packed_date(month) + NULL
+        return dates + packed_text(direction) + packed_id(day_class) + packed_id(time_class)
 
-    parts = [_HEADER]
+    parts: list[bytes] = []
     for usage, subscription, (piece, price_row, discount_rows, before, draws, ticks) in charges:
         month, start, end, direction, quantity, plan, service, classifier_row, day_class, time_class = piece
-        start, end = (start - _EPOCH_SECOND) * 1_000_000, (end - _EPOCH_SECOND) * 1_000_000
+        start, end = (start - EPOCH_SECOND) * 1_000_000, (end - EPOCH_SECOND) * 1_000_000
         packaged = sum(draws.values()) if draws else 0
         parts += (
             _nine_numbers(
-                _COLUMNS, 8, start, 8, end, 8, quantity, 8, plan, 8, service, 8, subscription, 8, price_row,
+                len(_COLUMNS), 8, start, 8, end, 8, quantity, 8, plan, 8, service, 8, subscription, 8, price_row,
                 8, before, 8, packaged,
             ),
             setting(month, direction, day_class, time_class),
-            _int8(8, usage) if usage else _NULL,
-            _int8(8, classifier_row) if classifier_row else _NULL,
+            _int8(8, usage) if usage else NULL,
+            _int8(8, classifier_row) if classifier_row else NULL,
             _amount(ticks) if ticks else _ZERO,
             _same_numbers(*discount_rows) if discount_rows else _NO_NUMBERS,
             _numbers(*[package.id for package in draws]) + _numbers(*draws.values()) if draws else _NO_DRAWS,
         )  # fmt: skip
     if not months:
         return
-    parts.append(_TRAILER)
     ensure_partitions(models.Charge, months)
-    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(_COPY) as copy:
-        copy.write(b"".join(parts))
-
-
-def _date(day: date) -> bytes:
-    return _int4(4, day.toordinal() - _EPOCH_DAY)
-
-
-def _key(pk: int | None) -> bytes:
-    return _int8(8, pk) if pk else _NULL
+    copy_packed(models.Charge, _COLUMNS, [b"".join(parts)])
 
 
 def _amount(ticks: int) -> bytes:

@@ -1,12 +1,14 @@
 """Loading usage records."""
 
 from datetime import datetime
+from functools import partial
 
 from django.contrib.auth.models import User
 from django.core.validators import MaxValueValidator
 from django.db import models
 
 from billing.core import clock
+from billing.core.overlap import writing_behind
 from billing.subscribers.models import Source
 from billing.tables.networks import read_network
 from billing.tables.sheets import Sheet
@@ -38,17 +40,22 @@ class UsageTable(Table):
             },
         )
         reader = load.reader(sheet, fields)
-        for batch in load.batches(sheet):
-            records = []
-            for number, values in reader.read(batch):
-                try:
-                    records.append(usage_record(*values))
-                except BadCell as error:
-                    reader.report(str(error), number, error.column)
-            # After a problem nothing will stay, and only a preview still needs the counts.
-            if load.dry_run or not load.problems:
-                added = store_usage(records)
-                result.counts.update({ADDED: added, "seen before": len(records) - added})
+
+        def store(records: list[NewUsage]) -> None:
+            added = store_usage(records)
+            result.counts.update({ADDED: added, "seen before": len(records) - added})
+
+        with writing_behind() as write:
+            for batch in load.batches(sheet):
+                records = []
+                for number, values in reader.read(batch):
+                    try:
+                        records.append(usage_record(*values))
+                    except BadCell as error:
+                        reader.report(str(error), number, error.column)
+                # After a problem nothing will stay, and only a preview still needs the counts.
+                if load.dry_run or not load.problems:
+                    write(partial(store, records))
 
     def export(self, selected: Stored) -> Rows:
         return rows_of(selected, [lookup_of(field) for field in self.fields_of(self.model).values()])

@@ -1,28 +1,22 @@
 """Storing sums of flows as usage records, a column at a time. An hour's come at once, and `store_usage` would spend
 more on them than PostgreSQL does."""
 
-import struct
 from collections.abc import Iterator, Sequence
-from datetime import date
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from django.db import connection, transaction
+from django.db import transaction
 from numpy.typing import NDArray
 
 from billing.core.bulk import ensure_partitions
-from billing.core.clock import DAY
+from billing.core.packed_rows import EPOCH, EPOCH_SECOND, copy_packed, packed_id, packed_text
 from billing.core.zone import local_clock
 from billing.subscribers.models import Source
 from billing.usage.models import UsageRecord
 from billing.usage.store import announce_waiting
 
 RECORDS_AT_ONCE = 20_000
-# COPY's binary format: a row is its number of fields, then each field's length and bytes. Time starts in 2000.
-_HEADER, _TRAILER, _NULL = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff" * 2, b"\xff" * 4
-_EPOCH = date(2000, 1, 1)
-_EPOCH_SECONDS = (_EPOCH - date(1970, 1, 1)).days * DAY
 _FIXED = {"month": 4, "start": 8, "end": 8, "bytes_in": 8, "bytes_out": 8, "seconds": 4, "nas_id": 8}
 _COLUMNS = [*_FIXED, "network_class_id", "source", "identifier", "profile_id"]
 _FIXED_PART = np.dtype([("count", ">i2"), *((name, f">i4,>i{size}") for name, size in _FIXED.items())])
@@ -46,25 +40,21 @@ def store_flow_usage(addresses: Sequence[tuple[str, int]], usage: FlowUsage) -> 
     starts, places = np.unique(usage.start, return_inverse=True)
     months = [local_clock().day(start).month for start in starts.tolist()]
     ensure_partitions(UsageRecord, months)
-    month = np.array([(first - _EPOCH).days for first in months])[places]
-    names = ", ".join(f'"{name}"' for name in _COLUMNS)
-    statement = f"COPY {UsageRecord._meta.db_table} ({names}) FROM STDIN (FORMAT BINARY)"
-    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
-        for part in chain([_HEADER], _packed(addresses, usage, month), [_TRAILER]):
-            copy.write(part)
+    month = np.array([(first - EPOCH).days for first in months])[places]
+    copy_packed(UsageRecord, _COLUMNS, _packed(addresses, usage, month))
     announce_waiting()
 
 
 def _packed(addresses: Sequence[tuple[str, int]], usage: FlowUsage, month: NDArray[np.int64]) -> Iterator[bytes]:
-    source = _text(Source.NETFLOW.value)
-    tails = [source + _text(address) + _id(profile) for address, profile in addresses]
-    classes = {pk: _id(pk) for pk in set(usage.network_class.tolist())}
+    source = packed_text(Source.NETFLOW.value)
+    tails = [source + packed_text(address) + packed_id(profile) for address, profile in addresses]
+    classes = {pk: packed_id(pk) for pk in set(usage.network_class.tolist())}
     # In the order of the index of waiting records, which then grows at one end.
     order = np.lexsort([usage.bytes_in, usage.end, usage.start])
     for first in range(0, len(order), RECORDS_AT_ONCE):
         rows = order[first : first + RECORDS_AT_ONCE]
         part = FlowUsage(*(column[rows] for column in usage))
-        moments = ((at - _EPOCH_SECONDS) * 1_000_000 for at in (part.start, part.end))
+        moments = ((at - EPOCH_SECOND) * 1_000_000 for at in (part.start, part.end))
         values = month[rows], *moments, part.bytes_in, part.bytes_out, 0, part.nas
         fixed = np.empty(len(rows), _FIXED_PART)
         fixed["count"] = len(_COLUMNS)
@@ -76,12 +66,3 @@ def _packed(addresses: Sequence[tuple[str, int]], usage: FlowUsage, month: NDArr
             map(tails.__getitem__, part.address.tolist()),
         )
         yield b"".join(chain.from_iterable(zip(*pieces, strict=True)))
-
-
-def _text(text: str) -> bytes:
-    encoded = text.encode()
-    return len(encoded).to_bytes(4) + encoded
-
-
-def _id(pk: int) -> bytes:
-    return struct.pack("!iq", 8, pk) if pk else _NULL

@@ -4,14 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cache
+from struct import Struct
 from typing import NamedTuple
 
 from django.db import connection, transaction
 from django.dispatch import Signal
 
-from billing.core.bulk import array_of, columns_of, copy_rows, ensure_partitions, prepared
-from billing.core.clock import moment
+from billing.core.bulk import array_of, columns_of, ensure_partitions, prepared
 from billing.core.locks import lock_until_commit
+from billing.core.packed_rows import EPOCH_SECOND, copy_packed, packed_date, packed_id, packed_int4, packed_text
 from billing.core.zone import local_clock
 from billing.usage.codes import Code
 from billing.usage.counters import LOADED
@@ -20,25 +21,11 @@ from billing.usage.models import SetBy, UsageRecord
 # Sent after a commit that left records with status 0.
 usage_waiting = Signal()
 
-_COLUMNS = {
-    "month": "date",
-    "start": "timestamptz",
-    "end": "timestamptz",
-    "source": "varchar",
-    "identifier": "varchar",
-    "bytes_in": "int8",
-    "bytes_out": "int8",
-    "seconds": "int4",
-    "network_class_id": "int8",
-    "nas_id": "int8",
-    "profile_id": "int8",
-    "reference": "varchar",
-    "isg_service": "varchar",
-    "trail": "int8",
-    "status": "int4",
-    "reason": "text",
-    "set_by": "varchar",
-}
+_COLUMNS = [
+    *("start", "end", "bytes_in", "bytes_out", "seconds", "identifier", "reference", "trail"),
+    *("month", "source", "network_class_id", "nas_id", "profile_id", "isg_service", "status", "reason", "set_by"),
+]
+_figures = Struct("!h" + "iq" * 4 + "ii").pack
 
 
 class NewUsage(NamedTuple):
@@ -83,11 +70,7 @@ def store_usage(records: Sequence[NewUsage], *, announce: bool = True) -> int:
     """
     fresh = list(_unseen(records))
     if fresh:
-        clock, as_moment = local_clock(), cache(moment)
-        months = {start: clock.day(start).month for start in {record.start for record in fresh}}
-        ensure_partitions(UsageRecord, months.values())
-        rows = ((months[new.start], as_moment(new.start), as_moment(new.end), *new[2:]) for new in fresh)
-        copy_rows(UsageRecord, _COLUMNS, rows)
+        _write(fresh)
         for source in sorted({record.source for record in fresh if record.reference}):
             add_tallies(source, count_bytes(LOADED, [one for one in fresh if one.reference and one.source == source]))
         if announce:
@@ -95,17 +78,38 @@ def store_usage(records: Sequence[NewUsage], *, announce: bool = True) -> int:
     return len(fresh)
 
 
+def _write(records: list[NewUsage]) -> None:
+    day_of, months, parts = local_clock().day, set(), list[bytes]()
+
+    @cache
+    def shared(
+        month: date, source: str, ids: tuple[int | None, ...], service: str, status: int, reason: str, set_by: str
+    ) -> bytes:
+        months.add(month)
+        where = packed_date(month), packed_text(source), *map(packed_id, ids), packed_text(service)
+        return b"".join([*where, packed_int4(status), packed_text(reason), packed_text(set_by)])
+
+    for one in records:
+        start, end = (one.start - EPOCH_SECOND) * 1_000_000, (one.end - EPOCH_SECOND) * 1_000_000
+        ids = one.network_class, one.nas, one.profile
+        parts += (
+            _figures(len(_COLUMNS), 8, start, 8, end, 8, one.bytes_in, 8, one.bytes_out, 4, one.seconds),
+            packed_text(one.identifier),
+            packed_text(one.reference),
+            packed_id(one.trail),
+            shared(day_of(one.start).month, one.source, ids, one.isg_service, one.status, one.reason, one.set_by),
+        )
+    ensure_partitions(UsageRecord, months)
+    copy_packed(UsageRecord, _COLUMNS, [b"".join(parts)])
+
+
 def count_bytes(counter: str, records: Iterable[NewUsage]) -> Counter[TallyKey]:
     """A record counts on the day of its start."""
-    sizes: dict[tuple[int, int | None], int] = defaultdict(int)
+    day_of = local_clock().day
+    sizes: dict[tuple[date, int | None], int] = defaultdict(int)
     for record in records:
-        sizes[record.start, record.nas] += record.bytes_in + record.bytes_out
-    clock = local_clock()
-    days = {start: clock.day(start).date for start in {start for start, _ in sizes}}
-    counts: Counter[TallyKey] = Counter()
-    for (start, nas), size in sizes.items():
-        counts[TallyKey(days[start], nas, counter)] += size
-    return counts
+        sizes[day_of(record.start).date, record.nas] += record.bytes_in + record.bytes_out
+    return Counter({TallyKey(day, nas, counter): size for (day, nas), size in sizes.items()})
 
 
 def claim_references(references: Iterable[str]) -> set[str]:
