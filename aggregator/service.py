@@ -1,6 +1,5 @@
 """Running the aggregator: for good, or once to the end of the spool."""
 
-import ctypes
 import logging
 import threading
 import time
@@ -21,6 +20,7 @@ from billing.core.locks import session_lock
 from billing.core.progress import progress_bar
 from billing.rating.tariffer import rate_all
 from billing.usage.leases import reprocess_leased
+from collectors.processes import keep_freed_memory
 
 log = logging.getLogger(__name__)
 
@@ -29,19 +29,11 @@ TURN_SECONDS = 1
 CHORE_SECONDS = 30
 PURGE_SECONDS = 3600
 RETRY_SECONDS = 2
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
-
-
-def _keep_freed_memory() -> None:
-    """By default glibc hands each batch's arrays back to the kernel, and the next batch faults them in again."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
-        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
 
 
 def aggregate_all(setup: Setup) -> int:
     """Sum and flush what the spool holds now. A live aggregator waits meanwhile. Returns the records stored."""
-    _keep_freed_memory()
+    keep_freed_memory()
     row = find_spool(setup.folder)
     with session_lock(spool_lock(row)), hosts.flushing(row):
         work = Aggregation(setup, Directory(setup))
@@ -73,7 +65,7 @@ def catch_up(setup: Setup) -> CaughtUp:
 
 
 def aggregate_forever(setup: Setup, stop: threading.Event) -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     directory = Directory(setup)
     while not stop.is_set():
         try:

@@ -1,10 +1,11 @@
-"""How a process ends: on a signal, or with its parent."""
+"""What long-running processes ask of the system: how they end, and how they keep memory."""
 
 import ctypes
 import signal
 import threading
 
 PR_SET_PDEATHSIG = 1
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 # Looked up now, since that is not safe between fork and exec.
 _prctl = ctypes.CDLL(None).prctl
 
@@ -21,3 +22,10 @@ def stop_on_signal() -> threading.Event:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop
+
+
+def keep_freed_memory() -> None:
+    """By default glibc hands each batch's arrays back to the kernel, and the next batch faults them in again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)

@@ -9,7 +9,7 @@ from datetime import date, datetime, time
 from billing.calls.cdr import layout, records
 from billing.tables.catalogue import TABLES
 from collectors.diameter.messages import Message
-from collectors.netflow.datagram import Datagram, entries_of
+from collectors.netflow.datagram import Datagram
 from collectors.netflow.spool import END_OF_CAPTURE, pack_block
 from fuzz.targets import NEXT, call_records_of
 from ounce.demo import rf
@@ -64,8 +64,8 @@ def captures() -> Iterator[bytes]:
 
 def spool() -> Iterator[bytes]:
     datagrams = [Datagram(sender, 9, NOW * 1000, wire.v5((*ENDS, 5))) for sender in ("192.0.2.1", "2001:db8::1")]
-    block = pack_block(entries_of(datagrams), [one.payload for one in datagrams], socket_drops=3)
-    yield bytes(block + block + pack_block(entries_of([Datagram("192.0.2.1", 0, 0, b"")]), [], END_OF_CAPTURE))
+    block = pack_block(datagrams)
+    yield block + block + pack_block([Datagram("192.0.2.1", 0, 0, b"")], END_OF_CAPTURE)
 
 
 def radius() -> Iterator[bytes]:

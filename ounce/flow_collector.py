@@ -3,7 +3,7 @@
 import logging
 
 from collectors.netflow.listener import collect
-from collectors.processes import stop_on_signal
+from collectors.processes import keep_freed_memory, stop_on_signal
 from collectors.sockets import bind_udp
 from ounce import config, health
 from ounce.supervisor import handed_socket
@@ -11,6 +11,7 @@ from ounce.supervisor import handed_socket
 
 def collect_flows() -> None:
     logging.basicConfig(format="{asctime} {levelname} {name}: {message}", style="{")
+    keep_freed_memory()
     settings, handed = config.current(), handed_socket()
     with handed or bind_udp(*settings.netflow, "OUNCE_NETFLOW") as listener:
         stop = stop_on_signal()

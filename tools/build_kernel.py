@@ -17,8 +17,8 @@ LIBRARY = "collectors/netflow/_kernel.abi3.so"
 
 def build(target: Path) -> None:
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-    options = ["-O2", "-Wall", "-shared", "-fPIC", "-fno-strict-aliasing", *shlex.split(os.environ.get("CFLAGS", ""))]
-    options += ["-mpopcnt"] * (platform.machine() == "x86_64")
+    options = ["-O3", "-funroll-loops", "-Wall", "-shared", "-fPIC", "-fno-strict-aliasing"]
+    options += ["-mpopcnt"] * (platform.machine() == "x86_64") + shlex.split(os.environ.get("CFLAGS", ""))
     mark = f'-DSOURCE_HASH="{hashlib.sha256(SOURCE.read_bytes()).hexdigest()}"'
     # Built aside and renamed, since a running collector may have the old one mapped.
     draft = target.with_name(f"draft{os.getpid()}{target.name}")

@@ -8,16 +8,19 @@
 #include <stdint.h>
 #include <string.h>
 
-#define BLOCK 64
+#define BLOCK 128
 #define MOST_BUFFERS 64
 #define MOST_FIELDS 32
 #define MOST_LAYERS 6
 #define ANY_EXPORTER (-1)
 #define LOW_BITS 34
 #define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
-/* A block's rows are chosen by the bits of a word, which takes no branch that depends on the data. */
-#define EACH_OF(i, rows) for (uint64_t left_ = (rows), i; left_ && (i = __builtin_ctzll(left_), 1); left_ &= left_ - 1)
-#define BIT(i, condition) ((uint64_t)(condition) << (i))
+/* Takes no branch that depends on the data. A list can be filtered into itself. */
+#define KEEP_IF(condition, list, count, row) ((list)[count] = (row), (count) += (condition))
+
+/* A position in a block. A list has a spare place for KEEP_IF to write to. */
+typedef uint16_t Row;
+typedef Row Rows[BLOCK + 1];
 
 /* Arguments */
 
@@ -85,14 +88,11 @@ static inline int holds(Py_ssize_t length, int64_t start, int64_t size) {
     return start >= 0 && size >= 0 && start <= length && size <= length - start;
 }
 
-/* Those of a block's rows. It has at least one. */
-static inline uint64_t not_negative(Column from, Py_ssize_t first, Py_ssize_t size) {
-    uint64_t negative = 0;
-    if (from.stride)
-        EACH(i, size) negative = negative >> 1 | (get(from, first + i) & BIT(63, 1));
-    else if (get(from, 0) < 0)
-        return 0;
-    return ~negative >> (BLOCK - size);
+/* Lists those of a block's rows, and returns how many they are. */
+static inline Py_ssize_t not_negative(Column from, Py_ssize_t first, Py_ssize_t size, Rows rows) {
+    Py_ssize_t count = 0;
+    EACH(i, size) KEEP_IF(get(from, first + i) >= 0, rows, count, i);
+    return count;
 }
 
 /* join(buffer, starts, lengths, out) */
@@ -206,54 +206,55 @@ typedef struct {
     long long since, until, least_rank, best_rank;
 } Layer;
 
-/* Binary search for all the rows in step. Returns those that it found in a prefix. */
-static uint64_t search(const Layer *layer, const Wide *keys, uint64_t rows, int32_t *found) {
+/* Binary search for all the rows in step. */
+static void search(const Layer *layer, const Wide *keys, const Row *rows, Py_ssize_t count, int32_t *found) {
     const Wide *starts = (Wide *)layer->starts.data;
     Py_ssize_t places[BLOCK] = {0};
-    uint64_t hits = 0;
     for (Py_ssize_t left = layer->starts.length; left > 1; left -= left / 2)
-        EACH_OF(i, rows) {
-            Wide edge = starts[places[i] + left / 2], key = keys[i];
+        EACH(k, count) {
+            Wide edge = starts[places[k] + left / 2], key = keys[rows[k]];
             Py_ssize_t passed = (edge.high < key.high) | ((edge.high == key.high) & (edge.low <= key.low));
-            places[i] += -passed & left / 2;
+            places[k] += -passed & left / 2;
         }
-    EACH_OF(i, rows) hits |= BIT(i, (found[i] = ((int32_t *)layer->answers.data)[places[i]]) != 0);
-    return hits;
+    EACH(k, count) found[k] = ((int32_t *)layer->answers.data)[places[k]];
 }
 
 /* Through the tables on 16, 8 and 8 bits. A negative entry is the complement of a block's number in the next. */
-static int descend(const Layer *layer, const uint32_t *keys, uint64_t rows, int32_t *found, uint64_t *hits) {
+static int descend(const Layer *layer, const uint32_t *keys, const Row *rows, Py_ssize_t count, int32_t *found) {
     const int32_t *top = (int32_t *)layer->top.data;
-    uint64_t going = 0, ended = 0;
-    EACH_OF(i, rows) going |= BIT(i, (found[i] = top[keys[i] >> 16]) != 0);
-    for (int level = 0; level < 2; level++) {
-        rows = 0;
-        EACH_OF(i, going) rows |= BIT(i, found[i] < 0);
-        ended |= going & ~rows, going = 0;
+    int32_t all = 0;
+    EACH(k, count) all |= found[k] = top[keys[rows[k]] >> 16];
+    for (int level = 0; level < 2 && all < 0; level++) {
         const Word *words = (Word *)layer->words[level].data;
         const int32_t *runs = (int32_t *)layer->runs[level].data;
         const Py_ssize_t word_count = layer->words[level].length, run_count = layer->runs[level].length;
-        if (rows && !word_count) {
+        Rows deeper;
+        Py_ssize_t going = 0;
+        EACH(k, count) KEEP_IF(found[k] < 0, deeper, going, k);
+        if (!word_count) {
             Wide wide[BLOCK];
-            EACH_OF(i, rows) wide[i] = (Wide){0, keys[i]};
-            going = search(layer, wide, rows, found);
+            int32_t answers[BLOCK];
+            EACH(d, going) wide[deeper[d]] = (Wide){0, keys[rows[deeper[d]]]};
+            search(layer, wide, deeper, going, answers);
+            EACH(d, going) found[deeper[d]] = answers[d];
             break;
         }
+        const int shift = level ? 0 : 8;
         int64_t places[BLOCK];
-        EACH_OF(i, rows) {
-            uint32_t byte = keys[i] >> (level ? 0 : 8) & 0xFF;
-            int64_t word = (int64_t)~found[i] << 3 | byte >> 5;
+        EACH(d, going) {
+            uint32_t byte = keys[rows[deeper[d]]] >> shift & 0xFF;
+            int64_t word = (int64_t)~found[deeper[d]] << 3 | byte >> 5;
             if (!within(word, word_count))
                 return 0;
-            places[i] = (int64_t)words[word].run_before + __builtin_popcount(words[word].changes << (~byte & 31));
+            places[d] = (int64_t)words[word].run_before + __builtin_popcount(words[word].changes << (~byte & 31));
         }
-        EACH_OF(i, rows) {
-            if (!within(places[i], run_count))
+        all = 0;
+        EACH(d, going) {
+            if (!within(places[d], run_count))
                 return 0;
-            going |= BIT(i, (found[i] = runs[places[i]]) != 0);
+            all |= found[deeper[d]] = runs[places[d]];
         }
     }
-    *hits = ended | going;
     return 1;
 }
 
@@ -296,48 +297,68 @@ typedef struct {
     int six;
 } Lookup;
 
+/* Gives each row the answer of the link found for it, unless it has one of a higher rank. */
+static int answer(const Lookup *lookup, const Layer *layer, Py_ssize_t first, const Row *rows, Py_ssize_t count,
+                  const int32_t *found, const Link **best) {
+    const Column moments = lookup->moments, exporters = lookup->exporters, out = lookup->out;
+    const Link *links = (Link *)layer->links.data;
+    const Shortcut *shortcuts = (Shortcut *)layer->shortcuts.data;
+    const int64_t link_count = layer->links.length, since = layer->since, until = layer->until;
+    Shortcut taken[BLOCK];
+    Rows hits, rest;
+    Py_ssize_t hit_count = 0, rest_count = 0;
+    int32_t any = 0;
+    EACH(k, count) any |= found[k];
+    EACH(k, any ? count : 0) KEEP_IF(found[k] != 0, hits, hit_count, k);
+    EACH(h, hit_count) {
+        if (!within(found[hits[h]], link_count))
+            return 0;
+        taken[h] = shortcuts[found[hits[h]]];
+    }
+    EACH(h, hit_count) {
+        Py_ssize_t k = hits[h], i = rows[k];
+        int64_t at = get(moments, first + i), exporter = taken[h].exporter;
+        if (!best[i] && since <= at && at < until &&
+            (exporter == ANY_EXPORTER || (exporter >= 0 && exporter == get(exporters, first + i))))
+            best[i] = &links[found[k]], put(out, first + i, taken[h].value);
+        else
+            rest[rest_count++] = k, __builtin_prefetch(&links[found[k]]);
+    }
+    EACH(r, rest_count) {
+        Py_ssize_t i = rows[rest[r]];
+        int64_t place = follow(layer, found[rest[r]], get(moments, first + i), get(exporters, first + i));
+        if (place < 0)
+            return 0;
+        if (place && (!best[i] || links[place].rank >= best[i]->rank))
+            best[i] = &links[place], put(out, first + i, best[i]->value);
+    }
+    return 1;
+}
+
 static int find_block(const Lookup *lookup, Py_ssize_t first, Py_ssize_t size) {
-    const Column moments = lookup->moments, exporters = lookup->exporters, wanted = lookup->wanted, out = lookup->out;
+    const Column out = lookup->out;
     const int64_t otherwise = lookup->otherwise;
-    const Link *best[BLOCK];
+    const Link *best[BLOCK] = {0};
     int32_t found[BLOCK];
     int64_t least_rank = INT64_MAX;
-    uint64_t asked = not_negative(wanted, first, size), answered = 0;
+    Rows asked, unanswered;
+    const Py_ssize_t asked_count = not_negative(lookup->wanted, first, size, asked);
     EACH(i, size) put(out, first + i, otherwise);
     EACH(l, lookup->layer_count) {
         const Layer *layer = &lookup->layers[l];
-        uint64_t rows = layer->best_rank < least_rank ? asked & ~answered : asked, hits, rest = 0;
+        const Row *rows = asked;
+        Py_ssize_t count = asked_count;
+        if (l && layer->best_rank < least_rank) {
+            rows = unanswered, count = 0;
+            EACH(k, asked_count) KEEP_IF(!best[asked[k]], unanswered, count, asked[k]);
+        }
         least_rank = Py_MIN(least_rank, layer->least_rank);
         if (lookup->six)
-            hits = search(layer, (Wide *)lookup->addresses.data + first, rows, found);
-        else if (!descend(layer, (uint32_t *)lookup->addresses.data + first, rows, found, &hits))
+            search(layer, (Wide *)lookup->addresses.data + first, rows, count, found);
+        else if (!descend(layer, (uint32_t *)lookup->addresses.data + first, rows, count, found))
             return 0;
-        const Link *links = (Link *)layer->links.data;
-        const Shortcut *shortcuts = (Shortcut *)layer->shortcuts.data;
-        const int64_t link_count = layer->links.length, since = layer->since, until = layer->until;
-        Shortcut taken[BLOCK];
-        EACH_OF(i, hits) {
-            if (!within(found[i], link_count))
-                return 0;
-            taken[i] = shortcuts[found[i]];
-        }
-        EACH_OF(i, hits & ~answered) {
-            int64_t at = get(moments, first + i), exporter = taken[i].exporter;
-            if (since <= at && at < until &&
-                (exporter == ANY_EXPORTER || (exporter >= 0 && exporter == get(exporters, first + i))))
-                best[i] = &links[found[i]], put(out, first + i, taken[i].value);
-            else
-                rest |= BIT(i, 1), __builtin_prefetch(&links[found[i]]);
-        }
-        rest |= hits & answered;
-        answered |= hits & ~rest;
-        EACH_OF(i, rest) {
-            int64_t place = follow(layer, found[i], get(moments, first + i), get(exporters, first + i));
-            if (place < 0)
-                return 0;
-            if (place && (!(answered >> i & 1) || links[place].rank >= best[i]->rank))
-                best[i] = &links[place], put(out, first + i, best[i]->value), answered |= BIT(i, 1);
-        }
+        if (!answer(lookup, layer, first, rows, count, found, best))
+            return 0;
     }
     return 1;
 }
@@ -379,27 +400,27 @@ typedef struct {
     uint64_t added;
 } Summing;
 
-/* Finds or makes each row's sum. Each round moves the rows that have not met their key one place on. */
-static int find_sums(Summing *to, const uint64_t *ones, const uint64_t *others, uint64_t rows, Sum **found) {
+/* Each round moves the rows that have not met their key one place on. A row that meets an empty place takes it. */
+static int find_sums(Summing *to, const uint64_t *ones, const uint64_t *others, Py_ssize_t count, Sum **found) {
     Sum *sums = (Sum *)to->sums.data;
-    const uint64_t mask = to->sums.length - 1, shift = __builtin_clzll(mask);
-    EACH_OF(i, rows) {
-        found[i] = &sums[((ones[i] ^ ones[i] >> 29) * 0x9E3779B97F4A7C15u + others[i]) * 0xBF58476D1CE4E5B9u >> shift];
-        __builtin_prefetch(&found[i]->one);
-        __builtin_prefetch(&found[i]->last);
-    }
-    for (uint64_t steps = 0; rows; steps++) {
-        uint64_t astray = 0;
+    const uint64_t mask = to->sums.length - 1;
+    Rows astray;
+    EACH(k, count) astray[k] = k;
+    for (uint64_t steps = 0; count; steps++) {
+        Py_ssize_t left = 0;
         if (steps > mask)
             return 0;
-        EACH_OF(i, rows) {
-            if (!found[i]->one)
-                *found[i] = (Sum){ones[i], others[i], 0, 0, INT64_C(1) << 62, 0}, to->size++;
-            astray |= BIT(i, ((found[i]->one ^ ones[i]) | (found[i]->other ^ others[i])) != 0);
+        EACH(a, count) {
+            Row k = astray[a];
+            if (!found[k]->one)
+                *found[k] = (Sum){ones[k], others[k], 0, 0, INT64_C(1) << 62, 0}, to->size++;
+            KEEP_IF(((found[k]->one ^ ones[k]) | (found[k]->other ^ others[k])) != 0, astray, left, k);
         }
-        EACH_OF(i, rows = astray) {
-            found[i] = found[i] == &sums[mask] ? sums : found[i] + 1;
-            __builtin_prefetch(&found[i]->last);
+        count = left;
+        EACH(a, count) {
+            Row k = astray[a];
+            found[k] = found[k] == &sums[mask] ? sums : found[k] + 1;
+            __builtin_prefetch(&found[k]->last);
         }
     }
     return 1;
@@ -409,22 +430,32 @@ static int add_block(Summing *to, Py_ssize_t first, Py_ssize_t size) {
     const Column numbers = to->numbers, party = to->in[PARTY], exporter = to->in[EXPORTER], class = to->in[CLASS];
     const Column slot_end = to->in[SLOT_END], bytes_in = to->in[BYTES_IN], bytes_out = to->in[BYTES_OUT];
     const Column earliest = to->in[FIRST], latest = to->in[LAST];
-    const uint64_t rows = not_negative(party, first, size);
+    Sum *const sums = (Sum *)to->sums.data, *found[BLOCK];
+    const uint64_t shift = __builtin_clzll(to->sums.length - 1);
     uint64_t ones[BLOCK], others[BLOCK], added = 0;
-    Sum *found[BLOCK];
-    EACH_OF(i, rows) {
-        int64_t place = get(party, first + i);
+    Rows rows;
+    const Py_ssize_t count = not_negative(party, first, size, rows);
+    EACH(k, count) {
+        int64_t place = get(party, first + rows[k]);
         if (!within(place, numbers.length))
             return 0;
-        ones[i] = ~((uint64_t)get(numbers, place) << LOW_BITS | get(class, first + i));
+        ones[k] = get(numbers, place);
     }
-    EACH_OF(i, rows) others[i] = (uint64_t)get(exporter, first + i) << LOW_BITS | get(slot_end, first + i);
-    if (!find_sums(to, ones, others, rows, found))
+    EACH(k, count) {
+        Py_ssize_t i = first + rows[k];
+        uint64_t one = ones[k] = ~(ones[k] << LOW_BITS | get(class, i));
+        others[k] = (uint64_t)get(exporter, i) << LOW_BITS | get(slot_end, i);
+        found[k] = &sums[((one ^ one >> 29) * 0x9E3779B97F4A7C15u + others[k]) * 0xBF58476D1CE4E5B9u >> shift];
+        __builtin_prefetch(&found[k]->one);
+        __builtin_prefetch(&found[k]->last);
+    }
+    if (!find_sums(to, ones, others, count, found))
         return 0;
-    EACH_OF(i, rows) {
-        uint64_t in = get(bytes_in, first + i), out = get(bytes_out, first + i);
-        int64_t from = get(earliest, first + i), until = get(latest, first + i);
-        Sum *sum = found[i];
+    EACH(k, count) {
+        Py_ssize_t i = first + rows[k];
+        uint64_t in = get(bytes_in, i), out = get(bytes_out, i);
+        int64_t from = get(earliest, i), until = get(latest, i);
+        Sum *sum = found[k];
         sum->bytes_in += in, sum->bytes_out += out, added += in + out;
         sum->first = Py_MIN(sum->first, from), sum->last = Py_MAX(sum->last, until);
     }

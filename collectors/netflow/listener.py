@@ -9,7 +9,6 @@ import struct
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +42,7 @@ class SegmentWriter:
         self._descriptor: int | None = None
         self._size = 0
         self._opened = 0.0
-        self._backlog: deque[bytearray] = deque()
+        self._backlog: deque[tuple[bytes, bytes | memoryview]] = deque()
         self._backlog_bytes = 0
         self._socket_drops = self._disk_drops = 0
         self._failing = False
@@ -53,15 +52,16 @@ class SegmentWriter:
     def note_drops(self, count: int) -> None:
         self._socket_drops += count
 
-    def append(self, entries: NDArray[Any], payloads: Iterable[bytes | memoryview]) -> None:
+    def append(self, entries: NDArray[Any], payloads: bytes | memoryview) -> None:
         """With no entries, this only retries the backlog and ends a segment that is due."""
         self._write_backlog()
         if self._backlog_bytes >= BACKLOG_BYTES:
             self._disk_drops += len(entries)
         elif len(entries) or self._socket_drops or self._disk_drops:
             drops = {"socket_drops": self._socket_drops % 2**32, "disk_drops": self._disk_drops % 2**32}
-            self._backlog.append(block := spool.pack_block(entries, payloads, **drops))
-            self._backlog_bytes += len(block)
+            head = spool.block_head(entries, payloads, **drops)
+            self._backlog.append((head, payloads))
+            self._backlog_bytes += len(head) + len(payloads)
             self._socket_drops = self._disk_drops = 0
             self._write_backlog()
         if self._size >= SEGMENT_BYTES or time.monotonic() - self._opened > SEGMENT_SECONDS:
@@ -76,7 +76,7 @@ class SegmentWriter:
         return unsynced
 
     def close(self) -> None:
-        self.append(entries_of([]), [])
+        self.append(entries_of([]), b"")
         if self._backlog:
             log.error("Stopping with %d bytes of datagrams that the disk would not take.", self._backlog_bytes)
         self._end_segment()
@@ -84,15 +84,16 @@ class SegmentWriter:
     def _write_backlog(self) -> None:
         try:
             while self._backlog:
-                self._write(self._backlog[0])
-                self._backlog_bytes -= len(self._backlog.popleft())
+                self._backlog_bytes -= self._write(*self._backlog[0])
+                self._backlog.popleft()
                 self._failing = False
         except OSError as error:
             if not self._failing:
                 log.error("Cannot write to the spool (%s). Datagrams wait in memory.", error.strerror)
             self._failing = True
 
-    def _write(self, block: bytearray) -> None:
+    def _write(self, head: bytes, payloads: bytes | memoryview) -> int:
+        """Returns the block's size."""
         if self._descriptor is None:
             self._descriptor = os.open(spool.new_segment(self._folder), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
             fcntl.flock(self._descriptor, fcntl.LOCK_EX)
@@ -100,9 +101,11 @@ class SegmentWriter:
             self._unsynced.append(os.open(self._folder, os.O_RDONLY))
         # A failed attempt leaves part of this same block, which the next attempt writes over.
         written = 0
-        while written < len(block):
-            written += os.pwrite(self._descriptor, memoryview(block)[written:], self._size + written)
+        while written < len(head) + len(payloads):
+            rest = head[written:], payloads[max(written - len(head), 0) :]
+            written += os.pwritev(self._descriptor, rest, self._size + written)
         self._size += written
+        return written
 
     def _end_segment(self) -> None:
         if self._descriptor is not None:
@@ -119,10 +122,10 @@ def collect(listener: socket.socket, folder: Path, stop: threading.Event, *, inh
     def drain() -> int:
         entries, payloads = receiver.receive(spool.now_ms())
         if len(payloads) <= spool.LARGEST_BLOCK // 2:
-            writer.append(entries, [payloads])
+            writer.append(entries, payloads)
         else:
             for row, length in enumerate(entries["length"].tolist()):
-                writer.append(entries[row : row + 1], [payloads[:length]])
+                writer.append(entries[row : row + 1], payloads[:length])
                 payloads = payloads[length:]
         return len(entries)
 

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from xxhash import xxh3_64_intdigest
+from xxhash import xxh3_64, xxh3_64_intdigest
 
 from billing.core.errors import Refusal
 from billing.core.files import sync_folder
@@ -49,18 +49,24 @@ def now_ms() -> int:
     return time.time_ns() // 1_000_000
 
 
-def pack_block(
+def block_head(
     entries: NDArray[Any],
-    payloads: Iterable[bytes | memoryview],
+    payloads: bytes | memoryview,
     kind: int = DATAGRAMS,
     socket_drops: int = 0,
     disk_drops: int = 0,
-) -> bytearray:
-    block = bytearray().join([bytes(_HEADER.size), entries.tobytes(), *payloads])
-    fields = FORMAT_VERSION, kind, now_ms(), socket_drops, disk_drops, len(entries), len(block) - _HEADER.size
-    _HEADER.pack_into(block, 0, MAGIC, 0, *fields)
-    _HEADER.pack_into(block, 0, MAGIC, xxh3_64_intdigest(memoryview(block)[_CHECKED_FROM:]), *fields)
-    return block
+) -> bytes:
+    """A block's header and entries. The payloads follow it in the file, and are not copied for that."""
+    listed = entries.tobytes()
+    fields = FORMAT_VERSION, kind, now_ms(), socket_drops, disk_drops, len(entries), len(listed) + len(payloads)
+    checksum = xxh3_64(_HEADER.pack(MAGIC, 0, *fields)[_CHECKED_FROM:] + listed)
+    checksum.update(payloads)
+    return _HEADER.pack(MAGIC, checksum.intdigest(), *fields) + listed
+
+
+def pack_block(datagrams: list[Datagram], kind: int = DATAGRAMS) -> bytes:
+    payloads = b"".join(datagram.payload for datagram in datagrams)
+    return block_head(entries_of(datagrams), payloads, kind) + payloads
 
 
 def new_segment(folder: Path, mark: str = "") -> Path:
@@ -85,11 +91,11 @@ def spool_capture(folder: Path, datagrams: Iterable[Datagram]) -> int:
     try:
         with draft.open("wb") as file:
             while chunk := list(islice(stream, _REPLAYED_AT_ONCE)):
-                file.write(pack_block(entries_of(chunk), (datagram.payload for datagram in chunk)))
+                file.write(pack_block(chunk))
                 senders.update(datagram.sender for datagram in chunk)
                 count += len(chunk)
             for sender in sorted(senders):
-                file.write(pack_block(entries_of([Datagram(sender, 0, 0, b"")]), [], END_OF_CAPTURE))
+                file.write(pack_block([Datagram(sender, 0, 0, b"")], END_OF_CAPTURE))
             file.flush()
             os.fsync(file.fileno())
         draft.rename(segment)

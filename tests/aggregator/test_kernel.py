@@ -20,8 +20,8 @@ from collectors.netflow.layout import Columns, Layout, Runs
 from collectors.netflow.templates import Template
 
 compiled = pytest.mark.skipif(not kernel.compiled, reason=f"needs the flow kernel, but {kernel.why_unused()}")
-# Lengths around the kernel's block of 64 rows.
-COUNTS = st.sampled_from([0, 1, 63, 64, 65, 300])
+# Lengths around the kernel's block of 128 rows.
+COUNTS = st.sampled_from([0, 1, 127, 128, 129, 300])
 DICE = st.integers(0, 2**32).map(np.random.default_rng)
 WILD = st.integers(-3, 40) | st.sampled_from([-(2**63), -(2**31), 2**31 - 1, 2**32, 2**61, 2**63 - 1])
 

@@ -21,7 +21,7 @@ MAPPED = bytes(10) + b"\xff\xff" + bytes([192, 0, 2, 1])
 
 
 def entry(payload):
-    return entries_of([Datagram("192.0.2.1", 9, 5000, payload)]), [payload]
+    return entries_of([Datagram("192.0.2.1", 9, 5000, payload)]), payload
 
 
 def block(payload, version=1):
@@ -72,18 +72,26 @@ def test_a_full_disk_holds_datagrams_in_memory_and_counts_the_excess(tmp_path, m
     writer, write = listener.SegmentWriter(tmp_path), os.pwrite
     writer.append(*entry(b"one"))
 
-    def full(descriptor, data, offset):
-        write(descriptor, data[:10], offset)
+    def full(descriptor, parts, offset):
+        write(descriptor, parts[0][:10], offset)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as disk:
-        disk.setattr(os, "pwrite", full)
+        disk.setattr(os, "pwritev", full)
         for payload in (b"two", b"six", b"ten"):
             writer.append(*entry(payload))
         assert [found.damaged_bytes for found in blocks(tmp_path)] == [0]
     writer.close()
     assert payloads(tmp_path) == [b"one", b"two", b"six"]
     assert sum(found.disk_drops for found in blocks(tmp_path)) == 1
+
+
+def test_a_block_that_the_disk_takes_in_parts_is_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "pwritev", lambda descriptor, parts, at: os.pwrite(descriptor, b"".join(parts)[:7], at))
+    writer = listener.SegmentWriter(tmp_path)
+    writer.append(*entry(b"longer than one part"))
+    writer.close()
+    assert payloads(tmp_path) == [b"longer than one part"]
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "::ffff:127.0.0.1"])
