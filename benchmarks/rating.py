@@ -23,6 +23,9 @@ from tests.installation import Installation, wait_for
 
 LEAST_RATE, MOST_TIMES_PEER, MOST_GROWTH = 20_000, 3, 1.5
 
+LOOK_SECONDS = 0.1
+WAKE = "from billing.rating.tasks import rate_waiting; rate_waiting.delay()"
+ANY_WAITING = "SELECT FROM usage_usagerecord WHERE status = 0 ORDER BY start LIMIT 1"
 PARTITION = "CREATE TABLE usage_usagerecord_2026_01 PARTITION OF usage_usagerecord FOR VALUES IN ('2026-01-01')"
 ARRIVING = """CREATE TEMP TABLE arriving (source text, identifier text, nas text, class text, first int8, last int8,
                                           bytes_in int8, bytes_out int8, place serial)"""
@@ -97,6 +100,21 @@ def measure(ounce: Installation, *command: str, less: Cost | None = None) -> Cos
     python, peak = finish(ounce.start(*command))
     spent = time.perf_counter() - began, python, postgres_seconds(ounce) - before
     return Cost._make([*(one - idle for one, idle in zip(spent, less or (0, 0, 0), strict=False)), peak])
+
+
+def measure_worker(ounce: Installation) -> Cost:
+    """One Celery worker, from when it is ready and finds its message until no record waits."""
+    ounce.run("shell", "--no-imports", "--command", WAKE)
+    before, worker = postgres_seconds(ounce), ounce.start("worker", "--as", "benchmark", OUNCE_TARIFFERS="1")
+    wait_for((ounce.home / "run/benchmark").exists)
+    began, starting = time.perf_counter(), sum(psutil.Process(worker.pid).cpu_times()[:2])
+    with ounce.connect() as connection:
+        while connection.execute(ANY_WAITING).fetchall() and worker.poll() is None:
+            time.sleep(LOOK_SECONDS)
+    wall, python = time.perf_counter() - began, sum(psutil.Process(worker.pid).cpu_times()[:2]) - starting
+    worker.terminate()
+    _, peak = finish(worker)
+    return Cost(wall, python, postgres_seconds(ounce) - before, peak)
 
 
 def settle(ounce: Installation) -> None:
@@ -241,7 +259,7 @@ def main() -> None:
         store(ounce, hour)
         with database(ounce, "postgres") as server:
             server.execute("CREATE DATABASE twin TEMPLATE ounce STRATEGY file_copy")
-        ours = measure(ounce, "rate", less=idle)
+        ours = measure_worker(ounce)
         check(ounce, reference)
         alone, tried = peer(ounce), what_if(ounce, reference, count, idle)
         replayed = len(history + hour) - reference.rejects
@@ -257,7 +275,7 @@ def main() -> None:
         if times > 1:
             together(partial(multiply, ounce, times), partial(reference.rate, later))
             store(ounce, later, times)
-            large = measure(ounce, "rate", less=idle)
+            large = measure_worker(ounce)
             check(ounce, reference, times)
             growth = large.wall / (times * len(later)) / (ours.wall / len(hour))
             print(large.line(f"With {times} times the subscriptions and history", times * len(later)))

@@ -6,8 +6,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import NamedTuple
+from contextlib import closing, contextmanager
+from math import inf
 
 from django.db import connection, transaction
 from django.db.models import BooleanField, Count, Max
@@ -30,19 +30,13 @@ YOUNG_OBJECTS = 1_000_000
 _STILL_WAITING = "id = ANY(%s::bigint[]) AND status + 0 = 0"
 
 
-class Batch(NamedTuple):
-    rated: int
-    # Records that were waiting too, and that other tariffers hold or can take.
-    left: int
-
-
-def rate_batch(size: int = BATCH, tariffers: int = 1, planned: deque[Share] | None = None) -> Batch:
+def rate_batch(size: int = BATCH, tariffers: int = 1, planned: deque[Share] | None = None) -> int:
     """Rate about `size` of the oldest waiting records. `planned` keeps the other batches for the next calls."""
     planned = deque() if planned is None else planned
     if not (rated := _rate_next(planned)):
         planned += plan_shares(size, tariffers)
         rated = _rate_next(planned)
-    return Batch(rated, sum(share.size for share in planned))
+    return rated
 
 
 def rate_all(size: int = BATCH) -> int:
@@ -54,9 +48,7 @@ def rate_all(size: int = BATCH) -> int:
             planned = deque(plan_shares(size))
             # The first batch goes alone, or both threads would read the tariffs.
             bar.update(first := _rate_next(planned))
-            with _second_thread(planned, bar.update):
-                while rated := _rate_next(planned):
-                    bar.update(rated)
+            rate_planned(planned, bar.update)
             if not waiting.filter(id__lte=last).exists():
                 break
             if not first:
@@ -64,32 +56,42 @@ def rate_all(size: int = BATCH) -> int:
     return int(total)
 
 
-@contextmanager
-def _second_thread(planned: deque[Share], count: Callable[[int], object]) -> Iterator[None]:
-    """It has a connection of its own, so that Python rates one batch while PostgreSQL writes another."""
-    if len(planned) < 2 or connection.in_atomic_block:
-        yield
-        return
+def rate_planned(planned: deque[Share], count: Callable[[int], object] = int, deadline: float = inf) -> None:
+    """Begins no batch after the deadline, on the monotonic clock.
+
+    A second thread has a connection of its own, so that Python rates one batch while PostgreSQL writes another.
+    """
 
     def work() -> None:
         try:
-            while rated := _rate_next(planned):
+            while time.monotonic() < deadline and (rated := _rate_next(planned)):
                 count(rated)
-        finally:
-            connection.close()
+        except BaseException:
+            planned.clear()  # so that the other thread stops too
+            raise
 
+    def work_apart() -> None:
+        with closing(connection):
+            work()
+
+    if len(planned) < 2 or connection.in_atomic_block:
+        return work()
+    with _tuned_for_two_threads(), ThreadPoolExecutor(1) as pool:
+        second = pool.submit(work_apart)
+        work()
+        second.result()
+
+
+@contextmanager
+def _tuned_for_two_threads() -> Iterator[None]:
     usual, thresholds = sys.getswitchinterval(), gc.get_threshold()
     gc.set_threshold(YOUNG_OBJECTS)
     sys.setswitchinterval(SWITCH_SECONDS)
-    with ThreadPoolExecutor(1) as pool:
-        done = pool.submit(work)
-        try:
-            yield
-        finally:
-            planned.clear()
-            sys.setswitchinterval(usual)
-            gc.set_threshold(*thresholds)
-        done.result()
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+        gc.set_threshold(*thresholds)
 
 
 def _rate_next(planned: deque[Share]) -> int:

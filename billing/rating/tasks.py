@@ -14,7 +14,7 @@ from billing.rating.backlog import Share
 from billing.rating.granting import give_current_packages
 from billing.rating.ledger import raise_imbalances, read_ledger
 from billing.rating.takings import fold_takings
-from billing.rating.tariffer import rate_batch
+from billing.rating.tariffer import rate_batch, rate_planned
 from billing.usage.leases import reprocess_leased
 
 log = logging.getLogger(__name__)
@@ -30,11 +30,12 @@ def rate_waiting(helper: bool = False) -> None:
     close_old_connections()
     deadline = time.monotonic() + TURN_SECONDS
     called_help = helper
-    while (batch := rate_batch(tariffers=settings.OUNCE_TARIFFERS, planned=_planned)).rated:
-        if batch.left and not called_help:
+    while _planned or rate_batch(tariffers=settings.OUNCE_TARIFFERS, planned=_planned):
+        if _planned and not called_help:
             called_help = True
             for _ in range(settings.OUNCE_TARIFFERS - 1):
                 rate_waiting.delay(helper=True)
+        rate_planned(_planned, deadline=deadline)
         if time.monotonic() > deadline:
             if not helper:
                 rate_waiting.delay()

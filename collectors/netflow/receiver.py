@@ -5,6 +5,7 @@ import errno
 import mmap
 import os
 import socket
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,10 @@ class Receiver:
     def __init__(self, listener: socket.socket) -> None:
         self._listener = listener
         self._receive = ctypes.CDLL(None, use_errno=True).recvmmsg
-        self._space = memoryview(mmap.mmap(-1, AT_ONCE * _SLOT, mmap.MAP_PRIVATE))
+        space = mmap.mmap(-1, AT_ONCE * _SLOT, mmap.MAP_PRIVATE)
+        with suppress(OSError):
+            space.madvise(mmap.MADV_HUGEPAGE)  # or each datagram lies on a page of its own
+        self._space = memoryview(space)
         self._slots = np.arange(AT_ONCE) * _SLOT
         base = np.frombuffer(self._space, np.uint8).ctypes.data
         self._senders = np.zeros(AT_ONCE, _SENDER)

@@ -171,7 +171,7 @@ def test_invoices_do_not_depend_on_arrival_order_batch_size_or_tariffers(billing
         with transaction.atomic():
             for part in range(deliveries):
                 billing(usage=usage(*order[part::deliveries]))
-                while rate_batch(size, tariffers).rated:
+                while rate_batch(size, tariffers):
                     pass
             for month in (JANUARY, FEBRUARY):
                 close_month(None, month)

@@ -27,14 +27,14 @@ def test_a_batch_takes_a_subscriptions_records_under_all_its_logins(operator):
         logins="subscription,login\nann,anna",
         usage=usage(*hours("ann", 10, 14), *hours("bob", 11, 13), *hours("anna", 12)),
     )
-    assert rate_batch(3) == (3, 2)
+    assert rate_batch(3) == 3
     assert set(UsageRecord.objects.filter(status=0).values_list("identifier", flat=True)) == {"bob"}
 
 
 def test_a_subscription_with_more_than_a_batch_is_rated_in_order(operator):
     operator(usage=usage(*hours("ann", 15, 14, 13, 12, 11)))
     planned = deque()
-    assert [rate_batch(2, planned=planned).rated for _ in range(4)] == [2, 2, 1, 0]
+    assert [rate_batch(2, planned=planned) for _ in range(4)] == [2, 2, 1, 0]
     counters = Charge.objects.order_by("start").values_list("counter_before", flat=True)
     assert (list(counters), RatingMark.objects.get().stale) == ([0, MB, 2 * MB, 3 * MB, 4 * MB], False)
 
@@ -50,7 +50,7 @@ def test_what_changed_since_the_plan_is_seen(operator):
     planned = deque(plan_shares(1))
     operator(logins="subscription,login\nbob,eve")
     UsageRecord.objects.filter(identifier="ann").update(status=777)
-    while rate_batch(1, planned=planned).rated:
+    while rate_batch(1, planned=planned):
         pass
     assert (statuses(), amounts("subscription")) == ([777, 1, 1], {"bob": 2})
 
