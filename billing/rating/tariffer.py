@@ -75,7 +75,8 @@ def rate_planned(planned: deque[Share], count: Callable[[int], object] = int, de
             work()
 
     if len(planned) < 2 or connection.in_atomic_block:
-        return work()
+        work()
+        return
     with _tuned_for_two_threads(), ThreadPoolExecutor(1) as pool:
         second = pool.submit(work_apart)
         work()
