@@ -34,11 +34,13 @@ def give_current_packages(now: int) -> None:
 
 
 def correct_granted_packages(subscriptions: Collection[int], since: int) -> None:
-    """Bring packages granted from `since` on in line with today's grants and holders. Their draws must be undone."""
+    """Bring granted packages in line with today's grants and holders, once the draws from `since` on are undone."""
     balances = Balances(subscriptions, since)
     not_owed = []
     for subscriber in balances.subscribers.values():
         for package, right in wrongly_granted(subscriber, balances.tariffs, since):
+            if package.used and package.start < since:
+                continue  # an earlier month's charges name it, until that month is re-rated
             if right is None:
                 not_owed.append(package.id)
             else:
@@ -47,8 +49,9 @@ def correct_granted_packages(subscriptions: Collection[int], since: int) -> None
 
 
 def wrongly_granted(subscriber: Subscriber, tariffs: Tariffs, since: int) -> Iterator[tuple[Held, Held | None]]:
-    """Each package granted from `since` on that is not what is owed, with what is."""
-    if given := [package for package in subscriber.packages if package.grant and package.start >= since]:
+    """Each package of an open month that lasts beyond `since` and is not what is owed, with what is."""
+    granted = (package for package in subscriber.packages if package.grant)
+    if given := [package for package in granted if package.start >= tariffs.closed_until and package.end > since]:
         due = owed(subscriber, tariffs, since, max(package.start for package in given) + 1)
         by_occasion = {(package.grant, package.occasion): package for package in due}
         for package in given:

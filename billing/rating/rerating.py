@@ -19,6 +19,8 @@ from billing.rating.balances import lock_subscriptions
 from billing.rating.granting import correct_granted_packages
 from billing.rating.models import Charge, Package, RatingMark, TierCounter
 from billing.rating.posting import Record, identify, post, read_records
+from billing.rating.tariff_snapshot import current_tariffs
+from billing.subscribers.holders import Holder
 from billing.usage.codes import Code
 from billing.usage.models import SetBy, UsageRecord
 from billing.usage.store import announce_waiting
@@ -101,6 +103,12 @@ def replay(subscriptions: Collection[int], month: date) -> int:
     """Rate the locked subscriptions' records again, after `undo_charges`. Returns how many."""
     records = replayed(month).filter(subscription__in=subscriptions)
     holders = identify(read_records(records.select_for_update()))
+    closed_until = current_tariffs().closed_until
+    for record, holder in holders.items():
+        # Its charges in an earlier open month are this subscription's. Re-rating that month moves the record whole.
+        stays = record.month < month and record.usage.start >= closed_until
+        if stays and record.subscription and not (holder and holder.subscription == record.subscription):
+            holders[record] = Holder(record.subscription)
     # A holder outside the locked group is left to the tariffers.
     moved = [record for record, holder in holders.items() if holder and holder.subscription not in subscriptions]
     if moved:
@@ -141,7 +149,9 @@ def _survey(month: date, at_once: int, only: Collection[int] | None) -> tuple[Co
             ownerless.filter(id__in=ids).update(subscription=subscription)
         with transaction.atomic():
             post((record, None) for record in read_records(ownerless.filter(id__in=unheld).select_for_update()))
-    granted = Package.objects.filter(valid_from__gte=moment(local_clock().midnight(month))).exclude(grant=None)
+    granted = Package.objects.exclude(grant=None)
+    if closed_until := Installation.current().closed_until:
+        granted = granted.filter(valid_from__gte=closed_until)
     for others in (granted, *(kept.objects.filter(month__gte=month) for kept in (TierCounter, RatingMark))):
         sizes.update(dict.fromkeys(others.filter(chosen).values_list("subscription", flat=True).distinct(), 0))
     return sizes, links

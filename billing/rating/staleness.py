@@ -29,13 +29,15 @@ def out_of_order(month: date) -> set[int]:
 def with_changed_terms(balances: Balances, month: date) -> Iterator[int]:
     tariffs, marks = balances.tariffs, read_marks(balances.subscribers.keys(), month)
     for pk, subscriber in balances.subscribers.items():
-        if (mark := marks[pk].get(month)) and terms_changed(subscriber, mark, tariffs, month):
+        if terms_changed(subscriber, marks[pk].get(month), tariffs, month):
             yield pk
 
 
-def terms_changed(subscriber: Subscriber, mark: Mark, tariffs: Tariffs, month: date) -> bool:
-    start, _ = tariffs.clock.month_span(month)
-    return mark.basis != basis_of(subscriber, tariffs, month) or any(wrongly_granted(subscriber, tariffs, start))
+def terms_changed(subscriber: Subscriber, mark: Mark | None, tariffs: Tariffs, month: date) -> bool:
+    """A month with no usage has no mark, but its packages may carry over."""
+    if mark and mark.basis != basis_of(subscriber, tariffs, month):
+        return True
+    return any(wrongly_granted(subscriber, tariffs, tariffs.clock.midnight(month)))
 
 
 def with_changed_holdings(month: date) -> Iterator[int]:

@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from billing.invoicing.closing import close_month
 from billing.rating.granting import give_current_packages
 from billing.rating.rerating import rerate
 from tests.results import amounts, report, statuses
@@ -127,3 +128,32 @@ class TestGrants:
         operator(package_grants=f"{GRANTS}Monthly,{grant},Home,,,")
         rerate(None, date(2026, 1, 1))
         assert amounts() == {"In": amount}
+
+    def test_closing_corrects_what_the_job_gave_in_a_month_with_no_usage(self, operator):
+        operator(package_grants=f"{GRANTS}Rollover,50,month,2026-01-01,,Home,,,")
+        give_current_packages(at("2026-01-10"))
+        operator(package_grants=f"{GRANTS}Rollover,5,month,2026-01-01,,Home,,,")
+        close_month(None, date(2026, 1, 1))
+        operator(usage=usage(("ann", "2026-02-05", "2026-02-06", 17 * MB)))
+        assert amounts() == {"In": 7}
+
+    def test_the_first_closing_corrects_what_was_given_for_the_months_before_it(self, operator):
+        operator(
+            subscriptions="number,account,plan,source,from\nann,1,Home,radius,2025-11-01",
+            package_grants=f"{GRANTS}Rollover,50,month,2025-01-01,,Home,,,",
+            usage=usage(("ann", *HOUR, 17 * MB)),
+        )
+        assert amounts() == {"In": 0}
+        operator(package_grants=f"{GRANTS}Rollover,5,month,2025-01-01,,Home,,,")
+        close_month(None, date(2026, 1, 1))
+        assert amounts() == {"In": 2}
+
+    def test_a_corrected_grant_leaves_what_a_closed_month_gave(self, operator):
+        operator(package_grants=f"{GRANTS}Rollover,50,month,2026-01-01,,Home,,,")
+        give_current_packages(at("2026-01-10"))
+        close_month(None, date(2026, 1, 1))
+        operator(usage=usage(("ann", "2026-02-05", "2026-02-06", MB), ("ann", "2026-03-05", "2026-03-06", MB)))
+        statuses()
+        operator(package_grants=f"{GRANTS}Rollover,5,month,2026-01-01,,Home,,,")
+        rerate(None, date(2026, 3, 1))
+        assert given() == [("01-01 00", 50), ("02-01 00", 5), ("03-01 00", 5)]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from billing.core.errors import Refusal
 from billing.core.models import AuditEntry, Installation
+from billing.invoicing.closing import close_month
 from billing.rating.balances import Balances
 from billing.rating.engine.cutting import pieces
 from billing.rating.engine.facts import Usage
@@ -121,6 +122,20 @@ def test_a_record_moves_to_its_corrected_holder_in_order(operator):
     operator(logins="subscription,login,from,to\nbob,bob,,2026-01-02\nann,bob,2026-01-02,")
     rerate(None, JANUARY, records_at_once=1)
     assert amounts("subscription") == {"ann": 100}
+
+
+@pytest.mark.parametrize(
+    ("holder", "expected"), [("bob", {("2026-01", "bob"): 2, ("2026-02", "bob"): 2}), ("nobody", {})]
+)
+def test_a_record_across_two_open_months_changes_its_holder_whole(operator, holder, expected):
+    operator(usage=usage(ACROSS))
+    rate_all()
+    operator(logins="subscription,login,to\nann,ann,2026-01-02")
+    if holder != "nobody":
+        operator(logins=f"subscription,login,from\n{holder},ann,2026-01-02")
+    rerate(None, FEBRUARY)
+    close_month(None, JANUARY)
+    assert amounts("month", "subscription") == expected
 
 
 class TestAcrossAClosedMonth:
