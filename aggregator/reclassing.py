@@ -101,12 +101,14 @@ def _stretches(exporters: set[int]) -> list[_Stretch]:
 
 
 def _parts(stretches: list[_Stretch]) -> list[tuple[_Stretch, Holding]]:
-    """Each stretch, cut wherever a lease of its address begins or ends."""
+    """Each stretch, cut wherever a lease of its address begins or ends, and wherever one of its records starts."""
     cuts = []
     for stretch in stretches:
         address = stretch.records[0].identifier
         leases = Lease.objects.filter(Q(network__covers=address), end__gt=stretch.start, start__lt=stretch.end)
         edges = {edge for dates in leases.values_list("start", "end") for edge in dates}
+        # Rating asks for the holder at these moments. Summed under another, the record would be doubted for ever.
+        edges |= {seconds(record.start) for record in stretch.records}
         inside = sorted(edge for edge in edges if stretch.start < edge < stretch.end)
         cuts += [(stretch, address, *dates) for dates in pairwise([stretch.start, *inside, stretch.end])]
     holders = find_holders([Question(Source.NETFLOW, address, one.exporter, start) for one, address, start, _ in cuts])

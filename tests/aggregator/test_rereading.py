@@ -74,6 +74,18 @@ class TestHolderWithAnotherProfile:
         assert amounts("subscription") == {"ann": 1, "firm": 111}
 
 
+def test_a_doubt_is_settled_when_the_holder_came_within_an_overlapping_record(routers, load):
+    routers.send((FAR, NOBODY, 1))
+    routers.send((ANN, NOBODY, 20), at=NOW + 50)
+    routers.send((FAR, NOBODY, 300), at=NOW + 100)
+    routers.rate()
+    load(addresses=f"subscription,network,from\nfirm,{NOBODY},2026-01-15 12:00:30")
+    reprocess(None, UsageRecord.objects.all())
+    assert sorted(statuses()) == [-6, -1, 1]
+    reclass_all(routers.setup)
+    assert (amounts("subscription"), sorted(statuses())) == ({"ann": 20, "firm": 320}, [-1, 1, 1])
+
+
 class TestAggregatingAgain:
     @pytest.fixture(autouse=True)
     def _billed(self, routers, load):
