@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from django.db.models import Count, F, QuerySet, Sum
 from django.db.models.functions import Length
 
+from aggregator.metering import FLOWS
 from aggregator.models import KeptDatagram, Spool
 from aggregator.senders import Senders
-from billing.core.clock import moment
+from billing.core.clock import DAY, moment
 from billing.core.locks import lock_until_commit
-from billing.network.models import UnknownSender
+from billing.core.zone import local_clock
+from billing.network.models import Nas, UnknownSender
+from billing.usage.models import Tally
 from collectors.netflow.datagram import Datagram
 from collectors.netflow.messages import looks_like_flows
 
@@ -76,8 +79,17 @@ class Strangers:
             listed.filter(kept=0).delete()
         room = BYTES_IN_ALL - _listed().aggregate(size=Sum("kept_bytes", default=0))["size"]
         for address, visit in self._visits.items():
+            if self._is_billed_elsewhere(address, visit, senders):
+                visit.kept.clear()  # or this host would bill them again on taking the router over
             room -= self._save_visit(address, visit, senders.refusal(address), room)
         self._visits, self._size, self._released = {}, 0, []
+
+    def _is_billed_elsewhere(self, address: str, visit: _Visit, senders: Senders) -> bool:
+        others = Spool.objects.exclude(pk=self._spool.pk).filter(saved_at__isnull=False)
+        assigned = Nas.objects.filter(address=address, netflow=True).exclude(aggregator=None)
+        since = local_clock().day(visit.first // 1000 - DAY).date
+        counted = Tally.objects.filter(nas__in=assigned.exclude(id__in=senders.exporter_ids), day__gte=since)
+        return others.exists() and counted.filter(counter=FLOWS).exists()
 
     def _save_visit(self, address: str, visit: _Visit, reason: str, room: int) -> int:
         first, last = moment(visit.first // 1000), moment(visit.last // 1000)

@@ -11,8 +11,10 @@ from aggregator import hosts
 from aggregator.aggregation import Aggregation
 from aggregator.directory import Directory
 from aggregator.models import Spool
+from aggregator.reaggregation import reaggregate
 from aggregator.retiring import retire_spool
 from aggregator.service import aggregate_all, reclass_all
+from aggregator.setup import Setup
 from billing.core.errors import Refusal
 from billing.invoicing.closing import close_month
 from billing.rating.ledger import EVER, read_ledger
@@ -81,3 +83,17 @@ def test_a_host_with_no_flows_leaves_a_doubted_record_to_the_one_that_has_them(r
     assert results.statuses() == [-6]
     assert (reclass_all(aggregator_setup()), reclass_all(routers.setup)) == (0, 1)
     assert results.statuses() == [1]
+
+
+def test_a_host_that_takes_over_a_router_does_not_bill_what_the_other_did(routers, load, tmp_path_factory):
+    nas = "name,address,netflow,aggregator\nedge,192.0.2.1,yes,{}"
+    load(aggregators="name,address,port\nnorth,192.0.2.11,2055\nsouth,192.0.2.12,2055", nas=nas.format("north"))
+    for name in ("north", "south"):
+        routers.setup = Setup(tmp_path_factory.mktemp(name), name)
+        routers.send((FAR, "10.0.0.1", 700))
+        routers.rate()
+    load(nas=nas.format("south"))
+    routers.rate()
+    assert results.amounts() == {"In": 700}
+    reaggregate(None, routers.setup, JANUARY, date(2026, 2, 1))
+    assert results.amounts() == {"In": 700}
