@@ -1,5 +1,6 @@
 """Past accounting from FreeRADIUS detail files, taken as the collector would have taken it at the time."""
 
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -78,7 +79,9 @@ def replay_details(
             bar.update(len(batch))
     if counts["stored"]:
         heard = [survey for survey in surveys if survey.last]
-        while close_silent(max(one.last for one in heard), min(one.first for one in heard)) == SILENT_AT_ONCE:
+        # An entry from a wrong clock must not make every live session look silent.
+        last = min(max(one.last for one in heard), int(time.time()))
+        while close_silent(last, min(one.first for one in heard)) == SILENT_AT_ONCE:
             pass
         fold_tallies()
         announce_waiting()

@@ -16,7 +16,7 @@ from collectors.radius import detail
 from collectors.radius.detail_entries import Entry, Rebuilder
 from collectors.radius.models import Report, Session
 from collectors.radius.packets import Malformed
-from tests.access_server import STOP, report
+from tests.access_server import START, STOP, report
 from tests.results import statuses
 from tests.tables import RADIUS_OPERATOR, SOFIA, at
 
@@ -134,6 +134,13 @@ def test_a_session_that_falls_silent_in_the_files_gives_up_its_address(replay):
     lost = entry("Interim-Update", NOON + 60, 60, 1, "Framed-IP-Address = 10.0.0.7")
     replay({"192.0.2.1/detail": lost + entry("Start", NOON + 3 * 3600, id="B")})
     assert Lease.objects.get().end == NOON + 61
+
+
+def test_an_entry_from_the_future_does_not_silence_live_sessions(replay, load, access_server):
+    load(nas="name,address,secret\nlive,127.0.0.1,s3cret")
+    access_server.send(report(START))
+    replay({"192.0.2.1/detail": entry("Start", NOON) + entry("Stop", at("2090-01-01"), 60, 1, id="B")})
+    assert Session.objects.get(nas__name="live").state == "live"
 
 
 @pytest.mark.parametrize("name", ["Acct-Delay-Time", "Acct-Input-Octets"])
