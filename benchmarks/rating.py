@@ -211,7 +211,7 @@ def copy_rows(ounce: Installation, table: str, values: dict[str, str], rest: str
 
 
 def what_if(ounce: Installation, reference: Reference, count: int, idle: Cost) -> Cost:
-    """Under a draft that makes all usage ten times as dear, so that both sides are replayed for everyone."""
+    """Under a draft that makes all usage ten times as dear, so that everyone's records are replayed."""
     drafted = {"id": str(ID_STEP), "state": "'draft'"}
     copy_rows(ounce, "tariffs_scaleversion", drafted, "tariffs_scaleversion WHERE scale = 'prices'")
     dearer = {"id": f"id + {ID_STEP}", "version_id": str(ID_STEP), "price": "replace(price, '=>0.0', '=>0.')"}
