@@ -5,7 +5,6 @@ import errno
 import mmap
 import os
 import socket
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -50,10 +49,7 @@ class Receiver:
     def __init__(self, listener: socket.socket) -> None:
         self._listener = listener
         self._receive = ctypes.CDLL(None, use_errno=True).recvmmsg
-        space = mmap.mmap(-1, AT_ONCE * _SLOT, mmap.MAP_PRIVATE)
-        with suppress(OSError):
-            space.madvise(mmap.MADV_HUGEPAGE)  # or each datagram lies on a page of its own
-        self._space = memoryview(space)
+        self._space = memoryview(mmap.mmap(-1, AT_ONCE * _SLOT, mmap.MAP_PRIVATE))
         self._slots = np.arange(AT_ONCE) * _SLOT
         base = np.frombuffer(self._space, np.uint8).ctypes.data
         self._senders = np.zeros(AT_ONCE, _SENDER)
