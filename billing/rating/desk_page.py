@@ -25,7 +25,7 @@ from billing.rating import desk_actions
 from billing.rating.desk import CAUSES_LISTED, group_rejects
 from billing.rating.desk_fixes import fix_title, fix_url
 from billing.subscribers.models import Source
-from billing.usage.actions import Records, open_to_staff, unrated
+from billing.usage.actions import Records, unrated
 from billing.usage.codes import Code
 from billing.usage.finding import find_records
 from billing.usage.models import SetBy, Status, UsageRecord
@@ -141,9 +141,6 @@ class UsagePage(DeskPage):
     def get_search_results(self, request: HttpRequest, queryset: Records, search_term: str) -> tuple[Records, bool]:
         return find_records(queryset, term) if (term := search_term.strip()) else queryset, False
 
-    def response_action(self, request: HttpRequest, queryset: Records, *args: Any, **kwargs: Any) -> Any:
-        return super().response_action(request, open_to_staff(queryset), *args, **kwargs)
-
     def choices_in_the_bar(self) -> Choices:
         return {
             SOURCE: (_("Source"), Source.choices),
@@ -153,7 +150,7 @@ class UsagePage(DeskPage):
 
     def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         record = context["original"]
-        mendable = unrated(open_to_staff(UsageRecord.objects.filter(pk=record.pk))).exists()
+        mendable = unrated(UsageRecord.objects.filter(pk=record.pk)).exists()
         applies = {
             "split": record.status_id < 0,
             "confirm_class": mendable and record.class_check,

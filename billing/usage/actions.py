@@ -24,12 +24,9 @@ WAITING = {"status": Code.STATUS_NEW, "reason": "", "set_by": SetBy.RATING}
 
 
 def unrated(records: Judged) -> Judged:
-    return records.exclude(status__in=[Code.RATED, Code.STATUS_NEW])
-
-
-def open_to_staff(records: Records) -> Records:
-    """Without the RADIUS records whose bytes are billed through their session or its services."""
-    return records.exclude(status=Code.NONCHARGEABLE, set_by=SetBy.COLLECTOR)
+    """Those that an action may take. A collector's 400 is billed through its RADIUS session or that one's services."""
+    judged = records.exclude(status__in=[Code.RATED, Code.STATUS_NEW])
+    return judged.exclude(status=Code.NONCHARGEABLE, set_by=SetBy.COLLECTOR)
 
 
 def _change(user: User | None, action: str, records: QuerySet[Any], **values: object) -> int:

@@ -14,7 +14,7 @@ from billing.core.jobs import start_job
 from billing.core.models import Job
 from billing.rating import desk
 from billing.rating.actions import MOST_AT_ONCE, cancel_charges, carry_late_usage
-from billing.usage.actions import Records, confirm_class, open_to_staff, unrated
+from billing.usage.actions import Records, confirm_class, unrated
 from billing.usage.api import MendingSerializer, Rejects, UsageRecordSerializer
 from billing.usage.codes import Code
 from billing.usage.models import Status, UsageRecord
@@ -139,7 +139,7 @@ class Desk(Endpoint):
     def _allowed(self, records: Records) -> Records:
         if unrated(records).filter(status__gt=0).exists():
             self.require("usage.change_usagerecord")
-        return open_to_staff(records)
+        return records
 
     def _start(
         self, title: str, work: Callable[..., Any], records: Records, most: int = desk.MOST_SELECTED, **given: object

@@ -19,7 +19,9 @@ class Command(OunceCommand):
     help = "Rate rejects again, and return when it is done."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--status", type=int, metavar="N", help="only records with this status, whoever set it")
+        parser.add_argument(
+            "--status", type=int, metavar="N", help="only records with this status, even if staff set it"
+        )
 
     def handle(self, status: int | None, **options: Any) -> None:
         chosen = Q(status__lt=0, set_by=SetBy.RATING)

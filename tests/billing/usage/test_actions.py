@@ -1,14 +1,17 @@
 from datetime import datetime
 
 import pytest
+from django.core.management import call_command
 
 from billing.core.errors import Refusal
 from billing.core.models import AuditEntry
 from billing.usage.actions import reprocess, set_status, split_reject
+from billing.usage.codes import Code
 from billing.usage.correcting import correct_records
 from billing.usage.models import Status, UsageRecord
+from billing.usage.store import NewUsage, store_usage
 from tests.results import amounts, report, statuses
-from tests.tables import MB, SOFIA, usage
+from tests.tables import MB, SOFIA, at, usage
 
 
 def test_reprocessing_never_touches_a_rated_record(operator):
@@ -17,6 +20,19 @@ def test_reprocessing_never_touches_a_rated_record(operator):
     assert reprocess(None, UsageRecord.objects.all()) == 0
     assert set_status(None, UsageRecord.objects.all(), Status.objects.get(code=460), "No") == 0
     assert amounts() == {"In": 1}
+
+
+def test_nothing_sends_a_radius_service_for_rating_beside_its_session(operator):
+    operator(usage=usage(("ann", "2026-01-14", "2026-01-15", MB), ("eve", "2026-01-14", "2026-01-15", MB)))
+    service = NewUsage(at("2026-01-14"), at("2026-01-15"), "radius", "ann", MB, 0)
+    store_usage([service.judged(Code.NONCHARGEABLE, "Its session is billed.")])
+    assert statuses() == [1, -1, 400]
+    set_status(None, UsageRecord.objects.filter(status=-1), Status.objects.get(code=400), "A test login")
+    call_command("reprocess", status=400)
+    assert statuses() == [1, -1, 400]
+    held_back = UsageRecord.objects.filter(status=400)
+    assert set_status(None, held_back, Status.objects.get(code=777), "To be reprocessed later") == 0
+    assert correct_records(None, held_back, "Another login", identifier="bob") == 0
 
 
 def test_splitting_bills_the_good_part_and_keeps_every_byte(operator, admin_user):
