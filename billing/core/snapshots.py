@@ -19,14 +19,15 @@ class Snapshot(Generic[T]):
         self._held: tuple[dict[str, UUID], T] | None = None
 
     def get(self) -> T:
-        stamps = self._stamps()
+        stamps = self.stamps()
         # Loading takes several queries; go round again if a change landed between them.
         while self._held is None or self._held[0] != stamps:
             self._held = stamps, self._load()
-            stamps = self._stamps()
+            stamps = self.stamps()
         return self._held[1]
 
-    def _stamps(self) -> dict[str, UUID]:
+    def stamps(self) -> dict[str, UUID]:
+        """Two answers are equal only if nothing changed between them, not even a change that was undone."""
         # Asked for every batch of flows, where the ORM's own time would show.
         with connection.cursor() as cursor:
             cursor.execute("SELECT table_name, stamp FROM core_revision WHERE table_name = ANY(%s)", [self._tables])

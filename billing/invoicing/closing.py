@@ -3,13 +3,14 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
 from django.contrib.auth.models import User
 from django.db import connection, transaction
-from django.db.models import Count, F, Q, Sum
+from django.db.models import Count, Q, Sum
 from django.dispatch import Signal
 from django.forms import model_to_dict
 from django.utils import timezone
@@ -27,11 +28,10 @@ from billing.invoicing.models import Invoice, Operator, Period, VatRate
 from billing.invoicing.survey import Survey, first_open_month, percentile_charges, refuse_out_of_turn, survey_month
 from billing.rating.balances import CLOSING
 from billing.rating.charge_rows import write_charges
-from billing.rating.engine.facts import NotRated
 from billing.rating.models import Charge, Package, whole_quantity
 from billing.rating.rerating import rerate
 from billing.rating.staleness import out_of_order
-from billing.rating.tariff_snapshot import current_tariffs
+from billing.rating.tariff_snapshot import current_tariffs, tariff_stamps
 from billing.rating.tariffer import rate_all
 from billing.usage.codes import Code
 from billing.usage.models import OpenSum, Status, UsageRecord
@@ -40,20 +40,29 @@ from billing.usage.models import OpenSum, Status, UsageRecord
 gather_usage = Signal()
 
 INVOICES_SHOWN = 20
+ATTEMPTS = 3
+
+
+class _TariffsChanged(Exception):
+    """Since the survey, whose fees and whose choice of what to re-rate are therefore out of date."""
 
 
 def close_month(user: User | None, month: date, *, preview: bool = False) -> dict[str, Any]:
     """Returns a summary. A preview does the same work, and then takes back the fees and the invoices."""
+    rerated: set[int] = set()
     with session_lock("closing"):
         refuse_out_of_turn(month, int(time.time()))
-        survey = survey_month(month)
-        gather_usage.send(None, month=month)
-        rerated = _rate_in_order(user, month, survey.changed)
-        # Rating can send flows back to the spool. The records that replace them wait, and `_finish` sees that.
-        gather_usage.send(None, month=month)
-        while (summary := _finish(user, month, survey, len(rerated), preview)) is None:
-            rerated |= _rate_in_order(user, month, set())
-    return summary
+        for _ in range(ATTEMPTS):
+            survey = survey_month(month)
+            gather_usage.send(None, month=month)
+            rerated |= _rate_in_order(user, month, survey.changed)
+            # Rating can send flows back to the spool. The records that replace them wait, and `_finish` sees that.
+            gather_usage.send(None, month=month)
+            with suppress(_TariffsChanged):
+                while (summary := _finish(user, month, survey, len(rerated), preview)) is None:
+                    rerated |= _rate_in_order(user, month, set())
+                return summary
+    raise Refusal("The tariffs keep changing during closing. Close the month when the edits are done.")
 
 
 def _rate_in_order(user: User | None, month: date, changed: set[int]) -> set[int]:
@@ -77,6 +86,8 @@ def _finish(user: User | None, month: date, survey: Survey, rerated: int, previe
     with progress_bar("Issuing invoices", None, ""):
         _charge_fees(month, survey)
         revenue = issue_invoices(month, percent)
+    # The lines have read their services' VAT and revenue groups just now.
+    _check_tariffs(survey)
     summary = {
         "month": f"{month:%Y-%m}",
         "preview": preview,
@@ -102,14 +113,15 @@ def _finish(user: User | None, month: date, survey: Survey, rerated: int, previe
     return summary
 
 
+def _check_tariffs(survey: Survey) -> None:
+    if tariff_stamps() != survey.stamps:
+        raise _TariffsChanged
+
+
 def _charge_fees(month: date, survey: Survey) -> None:
     tariffs = current_tariffs()
-    try:
-        bursts = [
-            (None, one.id, charge) for one in survey.burstable for charge in percentile_charges(one, tariffs, month)
-        ]
-    except NotRated as verdict:
-        raise Refusal(f"The tariffs changed during closing. {verdict.reason}") from None
+    _check_tariffs(survey)
+    bursts = [(None, one.id, charge) for one in survey.burstable for charge in percentile_charges(one, tariffs, month)]
     write_charges([*survey.fees, *bursts])
 
 
@@ -135,7 +147,7 @@ def remaining_rejects(month: date) -> list[dict[str, Any]]:
     start, end = map(moment, local_clock().month_span(month))
     # With no join and no other column, the index of records that are not rated answers alone.
     left = UsageRecord.objects.filter(status__in=codes, start__gte=start, start__lt=end).exclude(status=Code.RATED)
-    sums = left.values_list("status").annotate(count=Count("*"), size=Sum(F("bytes_in") + F("bytes_out")))
+    sums = left.values_list("status").annotate(count=Count("*"), size=Sum("bytes_in") + Sum("bytes_out"))
     return [
         {"code": code, "meaning": statuses[code].meaning, "count": count, "size": size}
         for code, count, size in sorted(sums)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, partial
+from uuid import UUID
 
 from django.db.models import Q
 
@@ -20,6 +21,7 @@ from billing.rating.engine.tariffs import Tariffs
 from billing.rating.engine.terms import terms_of
 from billing.rating.posting import read_records
 from billing.rating.staleness import with_changed_holdings, with_changed_terms
+from billing.rating.tariff_snapshot import tariff_stamps
 from billing.subscribers.models import Subscription
 from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
@@ -32,6 +34,8 @@ _MEASURED = [Code.RATED, Code.CLASSIFICATION_ERROR, Code.PRICE_ERROR]
 
 @dataclass
 class Survey:
+    # Of the tariffs, from before the first subscription was read.
+    stamps: dict[str, UUID] = field(default_factory=tariff_stamps)
     fees: list[tuple[None, int, Charge]] = field(default_factory=list)
     burstable: list[Subscriber] = field(default_factory=list)
     changed: set[int] = field(default_factory=set)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db import connection
-from django.db.models import F, QuerySet, Sum
+from django.db.models import QuerySet, Sum
 
 from billing.core.alarms import raise_alarm, settle_alarms
 from billing.core.clock import moment
@@ -169,7 +169,7 @@ def compare_sources(month: date | None) -> Iterator[Comparison]:
     sizes: dict[tuple[date, str, str], dict[str, int]] = defaultdict(dict)
     for *key, source, size in counted.values_list(
         "month", "subscription__number", "subscription__source", "source"
-    ).annotate(size=Sum(F("bytes_in") + F("bytes_out"))):
+    ).annotate(size=Sum("bytes_in") + Sum("bytes_out")):
         sizes[key[0], key[1], key[2]][source] = size
     for (first, number, billed), by_source in sorted(sizes.items()):
         for source in sorted(by_source.keys() - {billed}):

@@ -130,7 +130,7 @@ def load_scale(
     return Scale([seconds(version.starts) for version in versions], table)
 
 
-current_tariffs = Snapshot(
+_snapshot = Snapshot(
     [
         *_NAMED.values(),
         Installation,
@@ -142,4 +142,5 @@ current_tariffs = Snapshot(
         models.SchedulePeriod,
     ],
     load_tariffs,
-).get
+)
+current_tariffs, tariff_stamps = _snapshot.get, _snapshot.stamps

@@ -13,18 +13,21 @@ from pypdf import PdfReader
 from billing.core.errors import Refusal
 from billing.core.jobs import run_unfinished
 from billing.core.models import AuditEntry
-from billing.invoicing.closing import close_month
+from billing.invoicing.closing import close_month, gather_usage
 from billing.invoicing.models import Correction, Invoice, Operator, Period
 from billing.rating.actions import cancel_charges, carry_late_usage
-from billing.rating.ledger import EVER, read_ledger
+from billing.rating.ledger import EVER, compare_sources, read_ledger
 from billing.rating.models import Charge, Package
 from billing.rating.rerating import rerate
 from billing.rating.tariffer import rate_all, rate_batch
+from billing.subscribers.models import Subscription
 from billing.tariffs.models import Service
 from billing.usage.actions import reprocess
+from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
+from billing.usage.store import NewUsage, store_usage
 from tests.results import amounts, report, statuses
-from tests.tables import MB, USAGE_HEADER, random_usage, usage
+from tests.tables import MB, USAGE_HEADER, at, random_usage, usage
 
 JANUARY, FEBRUARY, MARCH = (date(2026, month, 1) for month in (1, 2, 3))
 
@@ -311,3 +314,40 @@ def test_a_charge_explains_itself(billing, admin_client):
         assert expected in pages["In"].text
     assert "a month of 31 days" in pages["Fee"].text
     assert all(page.context["trace"].agrees for page in pages.values())
+
+
+def test_the_largest_record_of_a_collector_stops_neither_closing_nor_the_ledger(billing):
+    billing(usage=usage(hour("01-10")))
+    huge = NewUsage(at("2026-01-10"), at("2026-01-11"), "snmp", "ge-1", 2**62, 2**62)
+    store_usage([huge.judged(Code.IMPLAUSIBLE, "Too much."), huge.judged(Code.ANOTHER_TARIFFING_TYPE, "Not billed.")])
+    UsageRecord.objects.filter(status=200).update(subscription=Subscription.objects.get(number="bob"))
+    assert [(one["code"], one["size"]) for one in close_month(None, JANUARY)["rejects"]] == [(-21, 2**63)]
+    assert [one.other_bytes for one in compare_sources(JANUARY)] == [2**63]
+
+
+@pytest.fixture
+def meanwhile():
+    """Each function put on this list runs once, while closing waits for the spools."""
+    edits = []
+
+    def edit(**_):
+        if edits:
+            edits.pop()()
+
+    gather_usage.connect(edit)
+    yield edits
+    gather_usage.disconnect(edit)
+
+
+def test_prices_published_during_closing_count_for_the_whole_invoice(billing, meanwhile):
+    billing(usage=usage(hour("01-10", "ann")))
+    meanwhile.append(lambda: billing(prices="version,service,price\n2025-01-01,In,5\n2025-01-01,Fee,62"))
+    close_month(None, JANUARY)
+    assert amounts() == {"In": 5, "Fee": 62}
+
+
+def test_closing_gives_up_while_the_tariffs_keep_changing(billing, meanwhile):
+    meanwhile += [Service.objects.get(name="Fee").save] * 100
+    with pytest.raises(Refusal, match="keep changing"):
+        close_month(None, JANUARY)
+    assert (invoices(), charges("Fee")) == ([], [])
