@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -62,6 +62,12 @@ class Verdict(NamedTuple):
     direction: str
     partner: int | None
     outcome: Outcome
+
+
+class _State(NamedTuple):
+    status: int
+    set_by: str
+    source: int | None
 
 
 def read_calls(calls: Calls, most: int | None = None) -> list[Waiting]:
@@ -126,25 +132,45 @@ def judge_calls(batch: Sequence[Waiting], judge: Judge) -> list[tuple[Waiting, V
     icids = {one.icid for one in batch if one.icid}
     if not icids:
         return list(judged.values())
-    related = PartnerCall.objects.filter(icid__in=icids, remainder=False).exclude(icid="")
-    states = {pk: rest for pk, *rest in related.values_list("id", "status", "set_by")}
-    groups, calls = defaultdict(list), {one.id: one for one in read_calls(related) if one.id in states}
-    for pk, one in calls.items():
-        if pk not in judged and states[pk][0] == Code.STATUS_NEW:
-            # Its own turn comes, and settles it against these.
-            continue
-        direction, partner = judged[pk][1][:2] if pk in judged else (one.call.direction, one.partner)
-        fixed = pk not in judged and states[pk][0] == Code.RATED and (partner, one.call.month) in judge.tariffs.issued
+    related = PartnerCall.objects.filter(icid__in=icids).exclude(icid="")
+    states = {pk: _State(*rest) for pk, *rest in related.values_list("id", *_State._fields)}
+    # One that waits outside the batch has its own turn, which settles it against these.
+    calls = {
+        one.id: one
+        for one in read_calls(related)
+        if one.id in states and (one.id in judged or states[one.id].status != Code.STATUS_NEW)
+    }
+
+    def side_of(one: Waiting) -> tuple[str, int | None]:
+        return judged[one.id][1][:2] if one.id in judged else (one.call.direction, one.partner)
+
+    def is_issued(one: Waiting) -> bool:
+        rated = one.id not in judged and states[one.id].status == Code.RATED
+        return rated and (one.partner, one.call.month) in judge.tariffs.issued
+
+    groups, parts = defaultdict(list), _with_remainders(calls.values(), states)
+    for pk, own in parts.items():
+        one, fixed = calls[pk], any(map(is_issued, own))
         times = one.call.start, one.call.seconds
-        groups[one.icid].append(Sibling(pk, direction, partner, one.call.answered, one.depth or 0, fixed, times))
+        groups[one.icid].append(Sibling(pk, *side_of(one), one.call.answered, one.depth or 0, fixed, times))
     for siblings in groups.values():
-        doubled = duplicates(siblings)
-        for pk, direction, partner, *_ in siblings:
-            status, set_by = states[pk]
-            if pk in doubled and (pk in judged or (set_by == SetBy.RATING and status != Code.CDR_DUPLICATE)):
-                outcome = Outcome(Code.CDR_DUPLICATE.value, f"Call {doubled[pk]} stands for the same call.")
-                judged[pk] = calls[pk], Verdict(direction, partner, outcome)
+        for pk, billed in duplicates(siblings).items():
+            outcome = Outcome(Code.CDR_DUPLICATE.value, f"Call {billed} stands for the same call.")
+            for one in parts[pk]:
+                status, set_by, _ = states[one.id]
+                if one.id in judged or (set_by == SetBy.RATING and status != Code.CDR_DUPLICATE):
+                    judged[one.id] = one, Verdict(*side_of(one), outcome)
     return list(judged.values())
+
+
+def _with_remainders(calls: Collection[Waiting], states: Mapping[int, _State]) -> dict[int, list[Waiting]]:
+    """By id, each call and the remainders that stand or fall with it."""
+    remainders = defaultdict(list)
+    for one in calls:
+        if one.call.remainder:
+            remainders[states[one.id].source, one.call.direction].append(one)
+    whole = (one for one in calls if not one.call.remainder)
+    return {one.id: [one, *remainders.get((states[one.id].source, one.call.direction), ())] for one in whole}
 
 
 def rate_batch(size: int = BATCH) -> int:

@@ -1,5 +1,6 @@
 """Calls that come over Diameter."""
 
+from datetime import date
 from decimal import Decimal
 from itertools import permutations
 
@@ -8,7 +9,7 @@ from django.db import transaction
 
 from billing.interconnect import desk
 from billing.interconnect.models import Partner, PartnerCall
-from billing.interconnect.settling import issue_statement
+from billing.interconnect.settling import issue_statement, withdraw_statement
 from billing.interconnect.tariffer import rate_all_calls
 from tests.billing.interconnect.rows import EXAMPLE, JANUARY, LONDON, PARTNER, PEAK
 from tests.exchange import (
@@ -110,6 +111,36 @@ def test_a_border_record_after_the_statement_is_not_billed_again(partner):
     issue_statement(None, partner, JANUARY)
     store(*whole(), *whole(said={}, node=MGCF))
     assert [status for (status,) in rows("status")] == [1, 600, -1]
+
+
+@pytest.fixture
+def remainder(partner):
+    """An inner node's 600 seconds are on January's statement, and its last 50 came too late."""
+    store(request(START, 0, 0, node=TF), request(INTERIM, 1, 600, node=TF), now=T + 600)
+    pass_time(T + 30_000)
+    issue_statement(None, partner, JANUARY)
+    store(request(STOP, 2, 650, node=TF), now=T + 40_000)
+    assert rows("seconds", "status") == [(600, 1), (50, -20)]
+
+
+def test_a_border_record_replaces_a_call_with_its_remainder(partner, remainder):
+    withdraw_statement(None, partner, JANUARY, "A call is short")
+    assert billed() == [(PARTNER, "in", 1, 650)]
+    store(*whole(651))
+    assert billed() == [(PARTNER, "in", 1, 651)]
+    desk.reprocess(None, PartnerCall.objects.filter(remainder=True))
+    assert billed() == [(PARTNER, "in", 1, 651)]
+    issue_statement(None, partner, JANUARY)
+    assert rows("seconds", "status") == [(600, 600), (50, 600), (651, 1)]
+
+
+def test_a_call_whose_remainder_is_on_a_statement_is_not_replaced(partner, remainder):
+    desk.carry_late_calls(None, PartnerCall.objects.all())
+    issue_statement(None, partner, date(2026, 2, 1))
+    withdraw_statement(None, partner, JANUARY, "A price is wrong")
+    store(*whole(651))
+    issue_statement(None, partner, JANUARY)
+    assert rows("seconds", "status") == [(600, 1), (50, 1), (651, 600)]
 
 
 def test_the_partner_comes_from_the_identifier_the_trunk_or_the_address(partner):
