@@ -109,9 +109,7 @@ def match_list(
         count += sum(_copy("entry", part) for part in _parts(_ours(scope, tolerance)))
         for part in _parts(_mismatches(pair_up(_sorted_entries(count), tolerance), matching)):
             _copy("mismatch", part)
-        for earlier in Matching.objects.filter(**same):
-            earlier.mismatches.all().delete()
-            earlier.delete()
+        Matching.objects.filter(**same).delete()
         matching.remarks = "\n".join(remarks)
         matching.save()
         cursor.execute("ANALYZE entry, mismatch")

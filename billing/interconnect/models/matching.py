@@ -1,5 +1,9 @@
+from typing import Any
+
 from django.contrib.auth.models import User
 from django.db import models
+from django.db.models.signals import pre_delete
+from django.dispatch import receiver
 from django.utils import timezone
 
 from billing.interconnect.models import fields
@@ -45,7 +49,7 @@ class Mismatch(models.Model):
         LENGTH = "length", "Of another length"
         UNBILLED = "unbilled", "Ours, but not on this statement"
 
-    # Whoever replaces a matching deletes these first, in one statement.
+    # With a cascade, deleting a partner would list and audit each of what may be millions.
     matching = models.ForeignKey(Matching, models.DO_NOTHING, db_constraint=False, related_name="mismatches")
     kind = models.CharField(max_length=10, choices=Kind)
     call = models.BigIntegerField("our call", null=True)
@@ -64,3 +68,8 @@ class Mismatch(models.Model):
 
     def __str__(self) -> str:
         return f"{self.calling or '?'} → {self.called}"
+
+
+@receiver(pre_delete, sender=Matching)
+def _delete_mismatches(instance: Matching, **kwargs: Any) -> None:
+    instance.mismatches.all().delete()

@@ -3,6 +3,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from django.template.defaultfilters import pluralize
+
 from billing.core.errors import Refusal
 from billing.interconnect.matching import MOST_SHIFT, MOST_TOLERANCE, Scope, causes_of
 from billing.interconnect.models.fields import DIRECTIONS
@@ -38,8 +40,13 @@ class Command(OunceCommand):
         found = match_file(None, scope, file, reading)
         for remark in found.remarks.splitlines():
             self.say(remark)
-        self.say(f"Ours: {found.our_calls} calls, {found.our_seconds} seconds.")
-        self.say(f"Theirs: {found.their_calls} calls, {found.their_seconds} seconds. {found.alike} calls agree.")
+        agree = "1 call agrees" if found.alike == 1 else f"{found.alike} calls agree"
+        self.say(f"Ours: {_sums(found.our_calls, found.our_seconds)}.")
+        self.say(f"Theirs: {_sums(found.their_calls, found.their_seconds)}. {agree}.")
         for cause in causes_of(found):
-            self.say(f"{cause.title}: {cause.calls} calls, {cause.seconds:+} seconds.")
+            self.say(f"{cause.title}: {_sums(cause.calls, cause.seconds, sign='+')}.")
         self.print_csv(MISMATCHES.split(), mismatch_rows(found.mismatches.all()))
+
+
+def _sums(calls: int, seconds: int, sign: str = "-") -> str:
+    return f"{calls} call{pluralize(calls)}, {seconds:{sign}} second{pluralize(abs(seconds))}"

@@ -1,13 +1,16 @@
+import io
 from datetime import date, timedelta
 
 import openpyxl
 import pytest
+from django.core.management import call_command
 from hypothesis import given
 from hypothesis import strategies as st
 
+from billing.core.changes import delete_row
 from billing.core.errors import Refusal
 from billing.interconnect.matching import Scope, causes_of
-from billing.interconnect.models import Matching, Mismatch
+from billing.interconnect.models import Matching, Mismatch, Partner
 from billing.interconnect.rules.matching import Entry, pair_up
 from billing.interconnect.watching import watch_partner
 from billing.tables.call_lists import match_file
@@ -102,6 +105,25 @@ def test_a_bad_list_leaves_the_last_matching(match, content, cause):
     with pytest.raises(Refusal, match=cause):
         match(content)
     assert list(Mismatch.objects.values_list("their_seconds", flat=True)) == [7]
+
+
+def test_a_deleted_partner_leaves_no_mismatches(match):
+    match("called,start,seconds\n1,2026-01-05,7")
+    Matching.objects.update(partner=(other := Partner.objects.create(name="Other")))
+    delete_row(None, other)
+    assert not Mismatch.objects.exists()
+
+
+def test_the_command_counts_one_call_in_the_singular(rate, partner, tmp_path):
+    rate(call(60, start="2026-01-05 10:00"))
+    (path := tmp_path / "theirs.csv").write_text(f"called,start,seconds\n{OURS},2026-01-05 10:00,60\n1,2026-01-06,1")
+    call_command("match", partner.name, "2026-01", "in", path, stdout=io.StringIO(), stderr=(said := io.StringIO()))
+    assert said.getvalue().splitlines()[:4] == [
+        "Ours: 1 call, 60 seconds.",
+        "Theirs: 2 calls, 61 seconds. 1 call agrees.",
+        "Missing from their list: 0 calls, +0 seconds.",
+        "Only in their list: 1 call, +1 second.",
+    ]
 
 
 def test_media_figures_in_the_list_raise_one_warning(match, partner):
