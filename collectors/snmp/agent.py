@@ -18,6 +18,7 @@ Value = int | bytes
 TIMEOUT_SECONDS, RETRIES = 2, 2
 ROWS_AT_ONCE = 25
 MOST_ROWS = 20_000
+LARGEST_INDEX = 2**32 - 1  # of any part of an OID, by RFC 2578
 TOO_BIG, NO_SUCH_NAME, AUTHORIZATION_ERROR = 1, 2, 16
 
 _AUTH = {
@@ -149,7 +150,8 @@ class Agent:
             if status not in (0, NO_SUCH_NAME):
                 raise self._refused(status)
             for oid, value in answers:
-                if status or value is None or oid[:-1] != column:
+                # Rows come in order, so none after one with an impossible index is of use either.
+                if status or value is None or oid[:-1] != column or oid[-1] > LARGEST_INDEX:
                     return found
                 if oid[-1] in found:
                     raise Failure(f"{self.device} goes round in circles when its interfaces are listed.")

@@ -107,6 +107,23 @@ def test_a_speed_or_a_time_too_large_for_its_type_is_left_out(switch, load):
     assert [poll(switch, {"ge-1": (1, sent)}, more=absurd) for sent in (1000, 3000)] == [[], [2000]]
 
 
+def test_an_index_too_large_for_snmp_stops_no_other_port(switch, load, monkeypatch):
+    load(**switch.tables("2c") | {"ports": "subscription,nas,interface\nann,switch,ge-1\nbob,switch,ge-2"})
+    ask = agent.Agent._ask
+
+    def renumbered(oid, old, new):
+        return (*oid[:-1], new) if oid[-1] == old else oid
+
+    # snmpd cannot send such an index.
+    async def widened(self, command, oids, *bulk):
+        *status, answers = await ask(self, command, [renumbered(oid, 2**63, 77) for oid in oids], *bulk)
+        return *status, [(renumbered(oid, 77, 2**63), value) for oid, value in answers]
+
+    monkeypatch.setattr(agent.Agent, "_ask", widened)
+    assert [poll(switch, {"ge-1": (1, sent), "ge-2": (77, sent)}) for sent in (1000, 3000)] == [[], [2000]]
+    assert PolledPort.objects.get(interface="ge-2").error == "The device has no interface of this name."
+
+
 def test_a_dead_device_delays_no_other(switch, load):
     dead = "\n".join(f"dead-{n},127.0.1.{n},{switch.port},{ACCESS['2c']}" for n in range(1, 101))
     ports = "subscription,nas,interface\n" + "\n".join(f"bob,dead-{n},ge-1" for n in range(1, 101))
