@@ -1,10 +1,11 @@
 """An installation of the design size, with as many usage records as a benchmark asks for."""
 
 from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date
 from itertools import islice, product
 from socket import inet_ntoa
 
+from billing.core.clock import month_before
 from tests.installation import Installation
 from tests.tables import MB
 
@@ -114,15 +115,11 @@ def _tables(day: date) -> dict[str, str]:
     }
 
 
-def _month_before(day: date) -> date:
-    return (day.replace(day=1) - timedelta(1)).replace(day=1)
-
-
 def build(ounce: Installation, records: int) -> None:
     """Ounce rates one day and closes its month. SQL repeats that day up to today, and adds the collectors' rows."""
     today = date.today()  # noqa: DTZ011
-    this, last = today.replace(day=1), _month_before(today)
-    first, copies = _month_before(last), records // SEEDS - 1
+    this, last = today.replace(day=1), month_before(today)
+    first, copies = month_before(last), records // SEEDS - 1
     ounce.load(**_tables(first))
     ounce.run("close", f"{first:%Y-%m}")
     for table, month in product(("usage_usagerecord", "rating_charge"), (last, this)):

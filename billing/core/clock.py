@@ -30,6 +30,10 @@ def next_month(month: date) -> date:
     return (month.replace(day=1) + timedelta(days=32)).replace(day=1)
 
 
+def month_before(day: date) -> date:
+    return (day.replace(day=1) - timedelta(days=1)).replace(day=1)
+
+
 def time_of_day(wall: time) -> int:
     return wall.hour * 3600 + wall.minute * 60 + wall.second
 

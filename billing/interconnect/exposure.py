@@ -1,14 +1,14 @@
 """What a partner's traffic to us is worth, the guarantee that it calls for, and the signs to act on."""
 
 from collections import defaultdict
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.models import BooleanField, ExpressionWrapper, Q, Sum
 from django.utils.timezone import localdate
 
-from billing.core.clock import seconds
+from billing.core.clock import month_before, seconds
 from billing.core.dated import in_force
 from billing.core.errors import Refusal
 from billing.core.units import MINUTE, cents
@@ -78,10 +78,6 @@ class _Pricer:
                 raise Refusal(f"The origin group {self._tariffs.groups[group]!r} has no price for {charge} at {when}.")
             total += max(self._rates.convert(*row.value, agreement.currency) for row in rows)
         return total
-
-
-def month_before(month: date) -> date:
-    return (month - timedelta(days=1)).replace(day=1)
 
 
 def _real(partner: Partner, this_month: date, count: int) -> dict[date, list[Volume]]:

@@ -8,10 +8,9 @@ from django.db.models.functions import TruncMonth
 from django.utils import timezone
 
 from billing.calls.models import Call, Record
-from billing.core.clock import moment
+from billing.core.clock import moment, month_before
 from billing.core.dropping import Old, by_partition, by_row
 from billing.core.zone import local_clock
-from billing.interconnect.exposure import month_before
 from billing.interconnect.intake import last_taken
 from billing.interconnect.models import Agreement, Mismatch, PartnerCall, QualityHour, Statement
 from billing.interconnect.models.partners import has_partners

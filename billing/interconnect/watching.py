@@ -7,11 +7,12 @@ from django.db import transaction
 from django.utils import timezone
 
 from billing.core.alarms import raise_alarm
+from billing.core.clock import month_before
 from billing.core.errors import Refusal
 from billing.core.forms import moment_text
 from billing.core.locks import lock_until_commit
 from billing.core.units import plain
-from billing.interconnect.exposure import exposure_of, month_before
+from billing.interconnect.exposure import exposure_of
 from billing.interconnect.models import Agreement, Notice, Partner, QualityHour
 from billing.interconnect.quality import availability_of, count_stale_days, media_days, terms_on, timing_of
 from billing.interconnect.rules.guarantees import UPDATE, Sign
@@ -113,7 +114,7 @@ def _media_signs(partner: Partner, now: datetime) -> Iterator[Sign]:
 
 def _statement_signs(partner: Partner, today: date) -> Iterator[Sign]:
     unsettled = set(partner.statements.filter(settled_at=None).values_list("month", flat=True))
-    last = month_before(today.replace(day=1))
+    last = month_before(today)
     for first in sorted(unsettled | ({last} if partner.agreements_in(last) else set())):
         month, name = month_of(partner, first), f"{first:%Y-%m}"
         due = totals_due(month.agreement, first)

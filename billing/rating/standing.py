@@ -1,13 +1,14 @@
 """Where a subscription stands in a month: what it has used and been charged, and its place in the tiers."""
 
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.models import Max, Sum
 from django.db.models.functions import TruncDate
 
+from billing.core.clock import month_before
 from billing.core.units import UNIT_SIZE
 from billing.rating.models import Charge, TierCounter
 from billing.subscribers.models import Subscription
@@ -41,7 +42,7 @@ class Ladder(NamedTuple):
 
 def service_sums(subscription: Subscription, month: date) -> list[ServiceSums]:
     """Beside those of the month before, the dearest first."""
-    before = (month - timedelta(1)).replace(day=1)
+    before = month_before(month)
     charges = Charge.objects.filter(subscription=subscription, month__in=[before, month])
     rows = charges.values_list("month", "service").annotate(Sum("quantity"), Sum("packaged"), Sum("amount"))
     sums = {(of, service): figures for of, service, *figures in rows}

@@ -10,6 +10,7 @@ from pathlib import Path
 from django.contrib.auth.models import User
 from django.utils import timezone
 
+from billing.core.clock import month_before
 from billing.core.units import MEGABYTE
 from billing.invoicing.models import Operator
 from billing.subscribers.models import Subscription
@@ -59,7 +60,7 @@ def set_up_demo() -> str:
 
 def _tables(today: date) -> dict[str, Table]:
     dice = random.Random(1)
-    since = (today.replace(day=1) - timedelta(days=1)).replace(day=1)
+    since = month_before(today)
     recently = today - timedelta(days=3)
     everyone, fixed = range(ON_PORTS.stop), range(SUBSCRIBERS)
 

@@ -18,7 +18,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.core.charts import bars
-from billing.core.clock import ALWAYS, FOREVER, moment, next_month, seconds, span
+from billing.core.clock import ALWAYS, FOREVER, moment, month_before, next_month, seconds, span
 from billing.core.errors import Refusal
 from billing.core.forms import Form, MomentField, MonthField
 from billing.core.jobs import start_job
@@ -72,7 +72,7 @@ def subscriber_page(request: HttpRequest, pk: int) -> HttpResponse:
         month: date = MonthField().clean(request.GET.get("month"))
     except ValidationError:
         month = timezone.localdate().replace(day=1)
-    earlier = (month - timedelta(1)).replace(day=1)
+    earlier = month_before(month)
     sums = standing.service_sums(subscription, month)
     charges = Charge.objects.filter(subscription=pk, month=month).select_related("service")
     keys = subscription.logins.values_list("key", flat=True)

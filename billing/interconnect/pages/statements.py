@@ -15,13 +15,12 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from billing.core.charts import bars
-from billing.core.clock import next_month
+from billing.core.clock import month_before, next_month
 from billing.core.errors import Refusal
 from billing.core.forms import Form, MonthField
 from billing.core.pages import answers, ask, attempt, page_url, require, run_in_background, show
 from billing.core.sentences import translated
 from billing.interconnect import jobs, settling
-from billing.interconnect.exposure import month_before
 from billing.interconnect.matching import causes_of
 from billing.interconnect.models import Matching, Partner, PartnerCall
 from billing.interconnect.report import state_of
@@ -59,7 +58,7 @@ def find_month(pk: int, month: str) -> tuple[Partner, date]:
 
 
 def _overview(request: HttpRequest) -> HttpResponse:
-    first = month_before(timezone.localdate().replace(day=1))
+    first = month_before(timezone.localdate())
     try:
         first = MonthField().clean(request.GET["month"]) if request.GET.get("month") else first
     except ValidationError as error:
