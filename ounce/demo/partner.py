@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -9,8 +10,8 @@ from pathlib import Path
 from django.db import transaction
 from django.utils import timezone
 
-from billing.core.clock import next_month, seconds
-from billing.interconnect.exposure import month_before
+from billing.core import alarms
+from billing.core.clock import month_before, next_month, seconds
 from billing.interconnect.matching import Listed, Scope, match_list
 from billing.interconnect.models import OriginGroup, Partner
 from billing.interconnect.settling import issue_statement, sides_of
@@ -33,7 +34,7 @@ def set_up_partner(today: date) -> None:
     if Partner.objects.exists():
         return
     load_tables(None, [next(filter(Path.is_dir, _TABLES))], Options())
-    partner, dice, last = Partner.objects.get(), random.Random(1), month_before(today.replace(day=1))
+    partner, dice, last = Partner.objects.get(), random.Random(1), month_before(today)
     # The live calls are few, and would otherwise raise an alarm each hour.
     partner.agreements.update(least_attempts=CALLS_AN_HOUR, credit_limit=500)
     outage = _moment(today - timedelta(days=3), 15)
@@ -64,8 +65,19 @@ def set_up_partner(today: date) -> None:
     partner.guarantees.create(amount=400, valid_from=_moment(last), valid_to=_moment(today + timedelta(days=20)))
     times = {"start": outage, "notified": outage + timedelta(minutes=20), "end": outage + timedelta(minutes=55)}
     partner.incidents.create(severity="fatal", effect="outage", description="A cut fibre", **times)
-    watch_quality()
-    watch_partners()
+    with _unlogged_alarms():
+        watch_quality()
+        watch_partners()
+
+
+@contextmanager
+def _unlogged_alarms() -> Iterator[None]:
+    """They are staged for the pages. In the terminal they would read as trouble with starting."""
+    alarms.log.disabled = True
+    try:
+        yield
+    finally:
+        alarms.log.disabled = False
 
 
 def _moment(day: date, hour: int = 0) -> datetime:

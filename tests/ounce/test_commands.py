@@ -96,6 +96,7 @@ def test_up_says_how_to_make_the_first_user_and_stops_whole(installation):
     up.terminate()
     assert up.wait(60) == 0
     wait_for(lambda: not installation.processes(), seconds=5)
+    assert "shutdown" not in installation.log.read_text()
 
 
 def test_a_home_with_a_long_odd_path(installation):

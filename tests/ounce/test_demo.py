@@ -19,6 +19,7 @@ def test_fixing_a_reject_and_registering_a_router(blank_installation):
     installation = blank_installation
     demo = installation.up("--demo")
     address, password = re.search(r"(http://\S+).*password (\S+)", installation.log.read_text(), re.DOTALL).groups()
+    assert "Example Partner" not in installation.log.read_text().partition("Ounce is up")[0]
     with socket.socket(type=socket.SOCK_DGRAM) as stranger:
         stranger.bind(("127.0.0.2", 0))
         stranger.sendto(wire.v5(("203.0.113.9", "100.64.0.10", 777_777_777)), ("127.0.0.1", installation.netflow))

@@ -3,6 +3,7 @@ import warnings
 from argparse import SUPPRESS, ArgumentParser
 from typing import Any
 
+from celery.apps.worker import install_worker_term_handler  # type: ignore[attr-defined]
 from celery.exceptions import SecurityWarning
 from celery.signals import worker_ready
 from django.db import connection
@@ -25,7 +26,13 @@ class Command(OunceCommand):
             connection.close()
             Supervisor(tariffer_parts()).run(stop_on_signal())
             return
-        worker_ready.connect(lambda **_: health.announce(part), weak=False)
+
+        def ready(sender: Any, **_: Any) -> None:
+            # Celery's own handler prints "Warm shutdown", even with --quiet.
+            install_worker_term_handler(sender.controller, verbose=False)
+            health.announce(part)
+
+        worker_ready.connect(ready, weak=False)
         # Celery warns about root because of pickled messages, and Ounce accepts JSON only.
         warnings.filterwarnings("ignore", category=SecurityWarning)
         # A process each, not a prefork pool: a child that is killed while idle takes the pool's queue lock with it.
