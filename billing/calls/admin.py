@@ -116,6 +116,7 @@ class RecordPage(ReadOnlyPage):
     list_select_related = ["call"]
     fields = ["id", "record_type", "its_call", "opened", "written", "its_fields", "its_requests"]
     show_full_result_count = False
+    also_exported = {"call": "call"}
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         raw = request.user.has_perm("calls.view_request")

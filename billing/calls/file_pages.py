@@ -6,6 +6,7 @@ from django import forms
 from django.contrib import admin
 from django.contrib.auth.models import User
 from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
+from django.db.models.functions import Coalesce
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.template.loader import render_to_string
@@ -61,6 +62,7 @@ class StreamPage(Page):
     search_fields = ["name"]
     inlines = [RuleInline]
     change_form_outer_before_template = "calls/stream.html"  # type: ignore[assignment]
+    also_exported = {"undelivered": Coalesce("waiting", 0), "error": "error"}
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Stream]:
         waiting = CdrFile.objects.filter(stream=OuterRef("pk"), state__in=CdrFile.UNDELIVERED)
@@ -129,6 +131,7 @@ class FilePage(ReadOnlyPage):
     ]
     show_full_result_count = False
     actions = ["send_again"]
+    also_exported = {"records": "records"}
 
     @admin.display(description=_("File"))
     def title(self, file: CdrFile) -> str:

@@ -2,7 +2,8 @@ from typing import Any
 
 from django.contrib import admin
 from django.contrib.auth.models import Group, User
-from django.db.models import QuerySet
+from django.db.models import QuerySet, TextField
+from django.db.models.functions import Cast
 from django.http import HttpRequest
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
@@ -46,6 +47,7 @@ class AuditPage(ReadOnlyPage):
     search_fields = ["action", "details__row"]
     search_help_text = _("An action, or the row that it changed")
     show_full_result_count = False
+    also_exported = {"by": "user__username", "details": Cast("details", TextField())}
 
     @admin.display(description=_("By"))
     def by(self, entry: models.AuditEntry) -> str:

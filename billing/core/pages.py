@@ -1,6 +1,6 @@
 """What admin pages share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
@@ -132,6 +132,8 @@ class Page(Audited):
     change_form_before_template = "admin/seen.html"  # type: ignore[assignment]
     # The name of the view that a row's link opens, where that is not its form.
     opens_at = ""
+    # What the list shows beyond its plain fields, as the export's last columns: a lookup or an expression for each.
+    also_exported: Mapping[str, Any] = {}
 
     show = staticmethod(show)
     ask = staticmethod(ask)
@@ -159,6 +161,9 @@ class Page(Audited):
             if isinstance(field, models.DateTimeField) and (text := initial.pop(field.name, None)):
                 with suppress(ValidationError):
                     initial[field.name] = MomentField().clean(text)
+            elif isinstance(field, models.ForeignKey) and (text := initial.pop(field.name, None)):
+                with suppress(ValidationError):
+                    initial[field.name] = field.to_python(text)
         return initial
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:

@@ -1,10 +1,12 @@
-from datetime import date, timedelta
+from datetime import date
 from typing import Any, cast
 
 from django import forms
 from django.contrib import admin
 from django.contrib.auth.models import User
-from django.db.models import QuerySet
+from django.db.models import DecimalField, QuerySet
+from django.db.models.fields.json import KT
+from django.db.models.functions import Cast
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern
@@ -12,6 +14,7 @@ from django.utils import timezone
 from django.utils.translation import gettext, ngettext
 from unfold import widgets
 
+from billing.core.clock import month_before
 from billing.core.errors import Refusal
 from billing.core.forms import Form, MonthField
 from billing.core.models import Job
@@ -29,7 +32,7 @@ from billing.tariffs.models import Plan, ScaleVersion
 
 
 def _last_month() -> date:
-    return (timezone.localdate().replace(day=1) - timedelta(days=1)).replace(day=1)
+    return month_before(timezone.localdate())
 
 
 class ClosingForm(Form):
@@ -95,6 +98,11 @@ class OperatorPage(Page):
 @admin.register(Period)
 class PeriodPage(ReadOnlyPage):
     list_display = ["__str__", "closed_at", "closed_by", "invoices", "total"]
+    also_exported = {
+        "invoices": "summary__invoices",
+        "total": Cast(KT("summary__total"), DecimalField(max_digits=30, decimal_places=2)),
+        "currency": KT("summary__currency"),
+    }
 
     def invoices(self, period: Period) -> str:
         count = period.summary["invoices"]
@@ -179,6 +187,7 @@ class CorrectionPage(Page):
     list_select_related = ["subscription", "corrects", "service", "line"]
     search_fields = ["subscription__number", "reason"]
     autocomplete_fields = ["subscription"]
+    also_exported = {"corrected_month": "corrects__month", "invoice": "line__invoice"}
 
     def invoice(self, correction: Correction) -> str:
         line = getattr(correction, "line", None)

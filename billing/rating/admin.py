@@ -1,7 +1,9 @@
+from decimal import Decimal
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Case, DecimalField, F, Q, QuerySet, When
+from django.db.models.functions import Cast, Greatest, Round
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern
 from django.utils.translation import gettext_lazy as _
@@ -10,7 +12,7 @@ from billing.core.errors import Refusal
 from billing.core.forms import RowForm
 from billing.core.pages import Page, ReadOnlyPage, page_link, page_url
 from billing.core.quantities import in_units, local_number
-from billing.core.units import plain
+from billing.core.units import UNIT_SIZE, plain
 from billing.rating.actions import check_package_start
 from billing.rating.desk_actions import cancel_by_order
 from billing.rating.desk_page import RejectPage, UsagePage
@@ -45,6 +47,7 @@ class ChargePage(ReadOnlyPage):
     actions = ["cancel"]
     ordering = ["-id"]
     show_full_result_count = False
+    also_exported = {"price": "price_row__price"}
 
     def get_search_results(self, request: HttpRequest, queryset: QuerySet[Charge], search_term: str) -> Any:
         """By the id, so that the planner knows how few they are."""
@@ -118,6 +121,14 @@ class PackageForm(RowForm):
         return super().clean()
 
 
+def _volume_left() -> Round:
+    """In the unit of the package's volume, and to the places that its page shows."""
+    # A division of integers would drop the fraction.
+    used = Cast("used", DecimalField(max_digits=30, decimal_places=0))
+    in_unit = Case(*(When(package_type__unit=unit, then=used / size) for unit, size in UNIT_SIZE.items()))
+    return Round(Greatest(F("volume") - in_unit, Decimal()), 3)
+
+
 @admin.register(Package)
 class PackagePage(Page):
     form = PackageForm
@@ -126,6 +137,7 @@ class PackagePage(Page):
     search_fields = ["subscription__number__exact"]
     autocomplete_fields = ["subscription"]
     show_full_result_count = False
+    also_exported = {"left": _volume_left(), "granted": Q(grant__isnull=False)}
 
     @admin.display(description=_("Left"))
     def left(self, package: Package) -> str:

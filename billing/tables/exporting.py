@@ -77,7 +77,8 @@ def _as_shown(request: HttpRequest, page: Page, selected: Stored) -> Export:
         if not isinstance(field, SecretField | models.BinaryField | models.JSONField | models.UUIDField)
     ]
     lookups = [lookup_of(field) if _is_named(field.related_model) else field.attname for field in fields]
-    return Export(f"{page.opts.model_name}-list", [field.name for field in fields], rows_of(selected, lookups))
+    columns = dict(zip((field.name for field in fields), lookups, strict=True)) | dict(page.also_exported)
+    return Export(f"{page.opts.model_name}-list", list(columns), rows_of(selected, list(columns.values())))
 
 
 def _is_named(model: object) -> bool:

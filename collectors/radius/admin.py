@@ -2,7 +2,7 @@ from datetime import timedelta
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Max, Q, QuerySet, Value
+from django.db.models import Case, Max, Q, QuerySet, Value, When
 from django.db.models.functions import Lower
 from django.http import HttpRequest
 from django.template.loader import render_to_string
@@ -55,6 +55,10 @@ class SessionPage(ReadOnlyPage):
     ordering = ["-id"]
     show_full_result_count = False
     change_form_outer_after_template = "admin/radius/reports.html"  # type: ignore[assignment]
+    also_exported = {
+        "bytes_in": Case(When(nas__swap_direction=True, then="input"), default="output"),
+        "bytes_out": Case(When(nas__swap_direction=True, then="output"), default="input"),
+    }
 
     def get_search_results(self, request: HttpRequest, queryset: QuerySet[Any], search_term: str) -> Any:
         if not (term := search_term.strip()):
@@ -99,6 +103,7 @@ class ReportPage(ReadOnlyPage):
     fields = ["received", "at", "status_type", "session", "nas", "sender", "added_bytes", "added_seconds", "attributes"]
     ordering = ["-id"]
     show_full_result_count = False
+    also_exported = {"login": "session__login"}
 
     @admin.display(ordering="kind")
     def status_type(self, report: Report) -> str:

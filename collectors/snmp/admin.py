@@ -69,6 +69,7 @@ class PolledPortPage(CountersPage):
     list_filter = [ErrorFilter, "nas"]
     search_fields = ["interface", "nas__name"]
     fields = ["nas", "interface", "polled_at", "shown_error", *_COUNTERS, "readings"]
+    also_exported = {"error": "error"}
 
     @admin.display(description="Error or note")
     def remark(self, port: PolledPort) -> str:
@@ -125,6 +126,7 @@ class ReadingPage(CountersPage):
     fields = ["port", *_COUNTERS, "neighbours", "usage"]
     ordering = ["-id"]
     show_full_result_count = False
+    also_exported = {"nas": "port__nas__name", "interface": "port__interface"}
 
     def neighbours(self, reading: Reading) -> str:
         text = gettext("This reading and those before it")

@@ -152,6 +152,11 @@ def test_a_shipped_role_shows_its_rights_as_a_table(admin_client):
     assert "View Add Change Delete Alarms ✔ Traffic counts ✔" in shown
 
 
+@pytest.mark.parametrize("typed", ["x", "\0", "9" * 30])
+def test_an_add_form_ignores_a_link_that_names_no_row(admin_client, typed):
+    assert admin_client.get(url("subscribers_login", "add"), {"subscription": typed}).status_code == 200
+
+
 def test_logins_are_throttled(admin_user, client):
     def log_in(password):
         return client.post("/login/", {"username": "admin", "password": password}).status_code
