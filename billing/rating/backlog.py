@@ -20,13 +20,18 @@ QUESTIONS_AT_ONCE = 10_000
 NOBODY = 0
 
 # Records that start together are planned together, since it takes their content to put them in order.
+# The keeper is the subscription that `posting.holders_to_charge` leaves a partly charged record with.
 _WAITING = f"""
     SELECT source, identifier, nas_id, {seconds_sql("start")}, {seconds_sql("until")}, month, count(*),
-           string_agg(id::text, ',')
-    FROM usage_usagerecord, LATERAL (SELECT CASE WHEN reference = '' THEN "end" END) AS _(until)
+           string_agg(id::text, ','), keeper
+    FROM usage_usagerecord, LATERAL (
+        SELECT CASE WHEN reference = '' THEN "end" END,
+               CASE WHEN charged_until > start
+                         AND start >= (SELECT coalesce(max(closed_until), '-infinity') FROM core_installation)
+                    THEN subscription_id END) AS _(until, keeper)
     WHERE status = 0 AND start <= coalesce(
         (SELECT start FROM usage_usagerecord WHERE status = 0 ORDER BY start OFFSET %s LIMIT 1), 'infinity')
-    GROUP BY identifier, source, nas_id, start, until, month"""
+    GROUP BY identifier, source, nas_id, start, until, month, keeper"""
 
 
 @dataclass(slots=True)
@@ -70,5 +75,5 @@ def _waiting() -> Iterator[tuple[int, int, date, int, str]]:
         cursor.execute(_WAITING, [PLANNED_AT_ONCE])
         while rows := cursor.fetchmany(QUESTIONS_AT_ONCE):
             holders = find_holders([new_tuple(Question, row[:5]) for row in rows])
-            for (_, _, _, start, _, month, count, ids), holder in zip(rows, holders, strict=True):
-                yield holder.subscription if holder else NOBODY, start, month, count, ids
+            for (_, _, _, start, _, month, count, ids, keeper), holder in zip(rows, holders, strict=True):
+                yield keeper or (holder.subscription if holder else NOBODY), start, month, count, ids

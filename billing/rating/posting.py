@@ -16,12 +16,13 @@ from billing.core.moments import Seconds
 from billing.core.tuples import new_tuple
 from billing.rating.balances import BY_INDEX, Balances
 from billing.rating.charge_rows import write_charges
-from billing.rating.engine.cutting import HAS_DURATIONS, bytes_billed_by_time
+from billing.rating.engine.cutting import HAS_DURATIONS, bytes_billed_by_time, share
 from billing.rating.engine.facts import Charge, Gap, NotRated, Subscriber, Usage
 from billing.rating.engine.grants import give_owed
 from billing.rating.engine.pricing import charge, check_contract
 from billing.rating.engine.tariffs import Tariffs
 from billing.rating.marks import Marks
+from billing.rating.tariff_snapshot import current_tariffs
 from billing.subscribers.holders import Holder, Question, find_holders
 from billing.usage.codes import Code
 from billing.usage.models import ClassCheck, UsageRecord
@@ -83,6 +84,21 @@ def holders_of(records: Sequence[Record]) -> list[Holder | None]:
     return find_holders(questions)
 
 
+def holders_to_charge(records: Sequence[Record]) -> list[Holder | None]:
+    """A record stays with the subscription that has its charges in an earlier open month.
+
+    Re-rating that month moves it whole. `backlog` plans by the same rule.
+    """
+    holders = holders_of(records)
+    if partly := [place for place, record in enumerate(records) if record.since > record.usage.start]:
+        closed_until = current_tariffs().closed_until
+        for place in partly:
+            own, holder = records[place].subscription, holders[place]
+            if own and records[place].usage.start >= closed_until and not (holder and holder.subscription == own):
+                holders[place] = Holder(own)
+    return holders
+
+
 def post(holders: Iterable[tuple[Record, Holder | None]]) -> None:
     """Rate the records. The caller's transaction holds their locks and their subscriptions'."""
     by_subscription: dict[int, list[tuple[tuple[int, ...], int, Record, Holder | None]]] = defaultdict(list)
@@ -119,13 +135,16 @@ def write_statuses(verdicts: Iterable[tuple[Record, int | None, Outcome]], tarif
     """Each record comes with its subscription. Most are simply rated, and need few columns sent."""
     rated: dict[date, dict[int, int | None]] = defaultdict(dict)
     others = []
+    verdicts = list(verdicts)
+    timed_before = _timed_before([record for record, _, outcome in verdicts if outcome.code is _RATED])
     for record, subscription, outcome in verdicts:
-        if outcome.code is _RATED and not outcome.timed_bytes and not record.isg_service:
+        timed = outcome.timed_bytes + timed_before.get(record.id, 0)
+        if outcome.code is _RATED and not timed and not record.isg_service:
             rated[record.month][record.id] = subscription
         else:
             network_class = tariffs.isg_class(record.isg_service) if record.isg_service else record.usage.network_class
             status = outcome.code.value, outcome.reason, outcome.class_check
-            others.append((record.id, record.month, subscription, *status, network_class, outcome.timed_bytes))
+            others.append((record.id, record.month, subscription, *status, network_class, timed))
     with connection.cursor() as cursor:
         for month, subscriptions in rated.items():
             cursor.execute(
@@ -150,6 +169,31 @@ def write_statuses(verdicts: Iterable[tuple[Record, int | None, Outcome]], tarif
                    WHERE record.id = new.id AND record.month = new.month AND record.id IN (SELECT {BY_INDEX})""",
                 [*columns_of(others), array_of([row[0] for row in others])],
             )
+
+
+def _timed_before(records: list[Record]) -> dict[int, int]:
+    """The bytes of each one's part in an earlier month that its charges there do not count.
+
+    The classifier may have changed since those were made, so it cannot be asked again.
+    """
+    partly = [record for record in records if record.since > record.usage.start]
+    if not (partly := [record for record in partly if record.usage.source == HAS_DURATIONS]):
+        return {}
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """SELECT record.id, sum(quantity)::bigint
+               FROM unnest(%s::bigint[], %s::bigint[]) AS record(id, since)
+               JOIN rating_charge ON usage_id = record.id AND start < to_timestamp(since) AND month >= %s
+               JOIN tariffs_service AS service ON service.id = service_id AND unit = 'MB' GROUP BY 1""",
+            [*columns_of((one.id, one.since) for one in partly), min(one.month for one in partly)],
+        )
+        counted = dict(cursor.fetchall())
+    timed = {}
+    for record in partly:
+        usage = record.usage
+        earlier = sum(share(total, usage, usage.start, record.since) for total in (usage.bytes_in, usage.bytes_out))
+        timed[record.id] = max(earlier - counted.get(record.id, 0), 0)
+    return timed
 
 
 def order_of(record: Record) -> tuple[int, ...]:
@@ -187,7 +231,7 @@ def outcome_of(
         give_owed(subscriber, tariffs, usage.start if usage.start > record.since else record.since, usage.end)
         charges = charge(usage, subscriber, tariffs, record.since)
         timed = (
-            bytes_billed_by_time(usage, subscriber, tariffs)
+            bytes_billed_by_time(usage, subscriber, tariffs, record.since)
             if usage.source == HAS_DURATIONS and tariffs.bills_time
             else 0
         )

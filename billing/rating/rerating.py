@@ -18,9 +18,7 @@ from billing.core.zone import local_clock
 from billing.rating.balances import lock_subscriptions
 from billing.rating.granting import correct_granted_packages
 from billing.rating.models import Charge, Package, RatingMark, TierCounter
-from billing.rating.posting import Record, identify, post, read_records
-from billing.rating.tariff_snapshot import current_tariffs
-from billing.subscribers.holders import Holder
+from billing.rating.posting import Record, holders_to_charge, identify, post, read_records
 from billing.usage.codes import Code
 from billing.usage.models import SetBy, UsageRecord
 from billing.usage.store import announce_waiting
@@ -102,13 +100,8 @@ def undo_charges(subscriptions: Collection[int], month: date) -> None:
 def replay(subscriptions: Collection[int], month: date) -> int:
     """Rate the locked subscriptions' records again, after `undo_charges`. Returns how many."""
     records = replayed(month).filter(subscription__in=subscriptions)
-    holders = identify(read_records(records.select_for_update()))
-    closed_until = current_tariffs().closed_until
-    for record, holder in holders.items():
-        # Its charges in an earlier open month are this subscription's. Re-rating that month moves the record whole.
-        stays = record.month < month and record.usage.start >= closed_until
-        if stays and record.subscription and not (holder and holder.subscription == record.subscription):
-            holders[record] = Holder(record.subscription)
+    locked = read_records(records.select_for_update())
+    holders = dict(zip(locked, holders_to_charge(locked), strict=True))
     # A holder outside the locked group is left to the tariffers.
     moved = [record for record, holder in holders.items() if holder and holder.subscription not in subscriptions]
     if moved:

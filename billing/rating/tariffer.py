@@ -16,7 +16,7 @@ from django.db.models.expressions import RawSQL
 from billing.core.progress import progress_bar
 from billing.rating.backlog import NOBODY, Share, plan_shares
 from billing.rating.balances import lock_free_subscriptions
-from billing.rating.posting import holders_of, post, read_records
+from billing.rating.posting import holders_to_charge, post, read_records
 from billing.usage.codes import Code
 from billing.usage.models import UsageRecord
 
@@ -117,7 +117,7 @@ def _rate_share(share: Share) -> tuple[int, set[int]]:
     # Since the plan was made, another tariffer may have rated a record, or a person changed it or its holder.
     chosen = UsageRecord.objects.filter(RawSQL(_STILL_WAITING, [f"{{{ids}}}"], BooleanField()), month__in=share.months)
     records = read_records(chosen.select_for_update(skip_locked=True))
-    holders = zip(records, holders_of(records), strict=True)
+    holders = zip(records, holders_to_charge(records), strict=True)
     batch = [(record, holder) for record, holder in holders if not holder or holder.subscription in mine]
     post(batch)
     return len(batch), mine

@@ -84,7 +84,8 @@ def split_reject(user: User | None, record_id: int, at: datetime) -> None:
     if record.charged_until and at < record.charged_until:
         raise Refusal("The part before the start of the re-rated month is already charged; choose a later moment.")
     whole = {"bytes_in": record.bytes_in, "bytes_out": record.bytes_out, "seconds": record.seconds}
-    first = {name: total * (cut - start) // (end - start) for name, total in whole.items()}
+    charged = seconds(record.charged_until) - start if record.charged_until else 0
+    first = {name: _first_part(total, end - start, cut - start, charged) for name, total in whole.items()}
     bytes_in, bytes_out, duration = (whole[name] - first[name] for name in whole)
     rest = NewUsage(cut, end, record.source, record.identifier, bytes_in, bytes_out, duration)
     rest = rest._replace(network_class=record.network_class_id, nas=record.nas_id, profile=record.profile_id)
@@ -99,3 +100,9 @@ def split_reject(user: User | None, record_id: int, at: datetime) -> None:
     add_tallies(record.source, moved)
     UsageRecord.objects.filter(pk=record_id).update(end=at, **WAITING, **first)
     audit(user, "usage.split", record=record_id, at=at, end=record.end, **whole)
+
+
+def _first_part(total: int, length: int, cut: int, charged: int) -> int:
+    """The share of the first `cut` seconds, rounded so that the first `charged` of them keep theirs."""
+    least = -(-(total * charged // length) * cut // charged) if charged > 0 else 0
+    return max(total * cut // length, least)

@@ -8,6 +8,7 @@ from django.http import HttpRequest
 from django.template.loader import render_to_string
 from django.utils.translation import gettext
 
+from billing.core.clock import DAY
 from billing.core.networks import parse_network
 from billing.core.pages import ReadOnlyPage, list_link
 from billing.core.quantities import grouped, in_units
@@ -22,7 +23,6 @@ from collectors.radius.packets import INTERIM, OFF, ON, START, STOP
 from collectors.radius.sessions import LIVE
 
 REPORTS_SHOWN = 50
-DAY = 86_400
 _KINDS = {START: "Start", STOP: "Stop", INTERIM: "Interim-Update", ON: "Accounting-On", OFF: "Accounting-Off"}
 
 

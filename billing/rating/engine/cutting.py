@@ -63,10 +63,10 @@ def share(total: int, usage: Usage, start: int, end: int) -> int:
     return total * (end - usage.start) // length - total * (start - usage.start) // length
 
 
-def bytes_billed_by_time(usage: Usage, subscriber: Subscriber, tariffs: Tariffs) -> int:
+def bytes_billed_by_time(usage: Usage, subscriber: Subscriber, tariffs: Tariffs, since: int) -> int:
     """The bytes that the classifier gives to minute services, which no charge counts. The ledger needs them."""
     network_class, total = usage.network_class or tariffs.default_class, 0
-    for start, end, spell in spells_of(usage.start, usage.end, subscriber, tariffs):
+    for start, end, spell in spells_of(max(usage.start, since), usage.end, subscriber, tariffs):
         for direction, octets in (("in", usage.bytes_in), ("out", usage.bytes_out)):
             known = spell.classified.get((direction, network_class)) or spell.classify(direction, network_class)
             if known and known[2] == "minute":

@@ -12,10 +12,11 @@ from billing.invoicing.closing import close_month
 from billing.rating.balances import Balances
 from billing.rating.engine.cutting import pieces
 from billing.rating.engine.facts import Usage
+from billing.rating.ledger import EVER, read_ledger
 from billing.rating.rerating import rerate
 from billing.rating.tariffer import rate_all
 from billing.subscribers.models import Subscription
-from billing.usage.actions import reprocess, set_status
+from billing.usage.actions import reprocess, set_status, split_reject
 from billing.usage.models import Status, UsageRecord
 from tests.results import amounts, report, statuses
 from tests.tables import MB, SOFIA, at, usage
@@ -136,6 +137,41 @@ def test_a_record_across_two_open_months_changes_its_holder_whole(operator, hold
     rerate(None, FEBRUARY)
     close_month(None, JANUARY)
     assert amounts("month", "subscription") == expected
+
+
+def test_a_partly_charged_reject_moves_whole_to_its_new_holder(operator):
+    operator(usage=usage(ACROSS))
+    rate_all()
+    operator(prices="version,service,price\n2026-02-01,Out,1")
+    rerate(None, FEBRUARY)
+    logins = "subscription,login,from,to\nann,ann,,2026-01-02\nbob,ann,2026-01-02,"
+    operator(prices="version,price\n2026-02-01,1", logins=logins)
+    reprocess(None, UsageRecord.objects.all())
+    assert amounts("subscription") == {"ann": 4}
+    close_month(None, JANUARY)
+    assert amounts("subscription") == {"bob": 4}
+
+
+@pytest.mark.parametrize(("first", "then"), [("In", "Time"), ("Time", "In")])
+def test_the_ledger_keeps_how_a_closed_month_billed_its_part(operator, first, then):
+    operator(classifier=f"version,service\n2026-01-01,{first}", usage=usage(ACROSS))
+    close_month(None, JANUARY)
+    operator(classifier=f"version,service\n2026-01-01,{then}")
+    rerate(None, FEBRUARY)
+    [entry] = read_ledger(*EVER)
+    assert (entry.figures["charged"], entry.figures["billed_by_time"], entry.imbalance) == (2 * MB, 2 * MB, "")
+
+
+def test_splitting_a_partly_charged_reject_keeps_every_byte(operator):
+    operator(usage=usage(("ann", "2026-01-31 22:00", "2026-02-01 04:00", 3 * MB + 6)))
+    close_month(None, JANUARY)
+    operator(subscriptions="number,account,plan,source,from,to\nann,1,Home,radius,2026-01-01,2026-02-01 01:00:07")
+    rerate(None, FEBRUARY)
+    split_reject(None, UsageRecord.objects.get().pk, datetime(2026, 2, 1, 1, 0, 7, tzinfo=SOFIA))
+    rate_all()
+    rated = UsageRecord.objects.get(status=1)
+    assert sum(row["quantity"] for row in report("charges")) == rated.bytes_in
+    assert sum(UsageRecord.objects.values_list("bytes_in", flat=True)) == 3 * MB + 6
 
 
 class TestAcrossAClosedMonth:
