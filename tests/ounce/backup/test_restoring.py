@@ -69,7 +69,7 @@ def test_a_restored_home_gives_the_reports_of_the_moment_of_its_backup(installat
     shell(source, FILE_A_CALL, call="1")
     spool_capture(spool, [flow(100, 32)])
     collector, arriving = SegmentWriter(spool), flow(1000, 33)
-    collector.append(entries_of([arriving]), [arriving.payload])
+    collector.append(entries_of([arriving]), arriving.payload)
     with segments(spool)[-1].open("ab") as growing:
         growing.write(b"OSPL, half a block")
     before, cdr_files = shell(source, EVERY_REPORT, first=[]), files_in(source.home / "cdr")
