@@ -136,7 +136,7 @@ def write_statuses(verdicts: Iterable[tuple[Record, int | None, Outcome]], tarif
     rated: dict[date, dict[int, int | None]] = defaultdict(dict)
     others = []
     verdicts = list(verdicts)
-    timed_before = _timed_before([record for record, _, outcome in verdicts if outcome.code is _RATED])
+    timed_before = _timed_before(record for record, _, outcome in verdicts if outcome.code is _RATED)
     for record, subscription, outcome in verdicts:
         timed = outcome.timed_bytes + timed_before.get(record.id, 0)
         if outcome.code is _RATED and not timed and not record.isg_service:
@@ -171,13 +171,13 @@ def write_statuses(verdicts: Iterable[tuple[Record, int | None, Outcome]], tarif
             )
 
 
-def _timed_before(records: list[Record]) -> dict[int, int]:
+def _timed_before(records: Iterable[Record]) -> dict[int, int]:
     """The bytes of each one's part in an earlier month that its charges there do not count.
 
     The classifier may have changed since those were made, so it cannot be asked again.
     """
-    partly = [record for record in records if record.since > record.usage.start]
-    if not (partly := [record for record in partly if record.usage.source == HAS_DURATIONS]):
+    partly = [one for one in records if one.since > one.usage.start and one.usage.source == HAS_DURATIONS]
+    if not partly:
         return {}
     with connection.cursor() as cursor:
         cursor.execute(

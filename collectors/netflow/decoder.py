@@ -132,14 +132,19 @@ class Decoder:
         for one, number in zip(sets.take(rows), numbers[rows].tolist(), strict=True):
             _, _, exporter, layout, _ = contexts[number]
             assert layout
-            before = self.memory.rate(one.origin, NO_SAMPLER, one.stamp)
+            awaited = self._domain_rate(one) is None
             with suppress(Malformed):  # counted with the other sets
                 learn_options(self.memory, one, layout)
-            is_first = before is None and self.memory.onsets.late_onset(one.origin, one.stamp)
-            sampled = self.memory.rate(one.origin, NO_SAMPLER, one.stamp) not in (None, Rate(1))
-            if is_first and sampled and exporter and not exporter.sampling:
-                self.findings.alarm("Sampling began", one.sender, LATE_RATE)
+            if awaited and exporter and not exporter.sampling:
+                self._warn_of_late_rate(one)
         return bool(len(rows))
+
+    def _warn_of_late_rate(self, one: OneSet) -> None:
+        if self.memory.onsets.late_onset(one.origin, one.stamp) and self._domain_rate(one) not in (None, Rate(1)):
+            self.findings.alarm("Sampling began", one.sender, LATE_RATE)
+
+    def _domain_rate(self, one: OneSet) -> Rate | None:
+        return self.memory.rate(one.origin, NO_SAMPLER, one.stamp)
 
     def _lack_template(self, sets: Sets, wait: bool) -> None:
         for one in sets:
